@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use crate::support::{Lab, Signal, each_when_calm};
+use crate::support::{Lab, Signal, catch_miss, each_when_calm};
 
 #[test]
 fn a_value_that_can_be_recovered_is_printed() {
@@ -11,7 +11,6 @@ fn a_value_that_can_be_recovered_is_printed() {
         let lab = Lab::new();
         let _sim = lab.sim("bus", &format!("vts-co2:7 --set co2=612 --fault {fault}"));
         let mut read = lab.spawn("read vts-co2:7@./bus --interval 20ms --fields co2,status --format jsonl");
-        read.wait_for_lines(4);
         let cause = match fault {
             "corrupt" => "CRC",
             "silent" | "late" => "no reply",
@@ -19,11 +18,14 @@ fn a_value_that_can_be_recovered_is_printed() {
             "bias" => "bias resistors",
             _ => "",
         };
-        read.wait_for_err(cause);
-        read.wait_for_lines(read.json().len() + 1);
-        for values in read.stop(Signal::INT).ok().column("/values") {
-            assert_eq!(values, json!({"co2": 612, "status": "ok"}));
-        }
+        let waited = catch_miss(|| {
+            read.wait_for_lines(4);
+            read.wait_for_err(cause);
+            read.wait_for_lines(read.json().len() + 1);
+        });
+        let ran = read.stop(Signal::INT).only("/values", json!({"co2": 612, "status": "ok"}));
+        waited.unwrap_or_else(|missed| missed.raise());
+        ran.ok();
     });
 }
 
@@ -40,7 +42,7 @@ fn a_value_that_cannot_be_recovered_is_not_printed_and_the_cause_is_named() {
         let lab = Lab::new();
         let _sim = lab.sim("bus", &format!("vts-co2:7 --fault {fault}"));
         let ran = lab.run("read vts-co2:7@./bus --count 1 --timeout 0.4").exits(1).prints_nothing();
-        assert!(ran.err.replace("8N1", "").contains(cause), "{ran}");
+        ran.assert_unless_late(ran.err.replace("8N1", "").contains(cause), cause);
     });
 }
 
@@ -57,12 +59,14 @@ fn a_damaged_stream_gives_only_sound_frames_and_counts_the_rest() {
     each_when_calm(["corrupt", "false-sync", "bias"], |fault| {
         let lab = Lab::new();
         let _sim = lab.sim("air", &format!("svs --set altitude=321.5 --fault {fault}"));
-        let ran = lab.run("read svs@./air --count 50 --format jsonl").ok();
-        let ran = ran.says(if fault == "bias" { "no bias" } else { "svs: skipped" });
-        assert_eq!(ran.column("/values/altitude"), [321.5; 50]);
-        let last = |name| ran.column(name)[49].as_u64().unwrap() - ran.column(name)[0].as_u64().unwrap();
-        assert_eq!(last("/values/counter"), 49 + last("/values/lost_frames"));
-        assert_eq!(last("/values/lost_frames") > 0, fault == "corrupt");
+        let ran = lab.run("read svs@./air --count 50 --format jsonl").only("/values/altitude", 321.5);
+        ran.assert_unless_late(!ran.out.is_empty(), "samples");
+        let last = ran.json().len() - 1;
+        let growth = |name| ran.column(name)[last].as_u64().unwrap() - ran.column(name)[0].as_u64().unwrap();
+        let lost = growth("/values/lost_frames");
+        assert_eq!(growth("/values/counter"), last as u64 + lost);
+        ran.ok().says(if fault == "bias" { "no bias" } else { "svs: skipped" });
+        assert_eq!((last, lost > 0), (49, fault == "corrupt"));
     });
 }
 
@@ -78,8 +82,8 @@ fn what_is_no_reading_is_null() {
     each_when_calm(cases, |(profile, fault, field, cause)| {
         let lab = Lab::new();
         let _sim = lab.sim("bus", &format!("{profile} --fault {fault}"));
-        let ran = lab.run(&format!("read {profile}@./bus --count 1 --format jsonl")).ok().says(cause);
-        assert_eq!(ran.column(field), [json!(null)]);
+        let ran = lab.run(&format!("read {profile}@./bus --count 1 --format jsonl")).only(field, json!(null));
+        assert_eq!(ran.ok().says(cause).column(field), [json!(null)]);
     });
 }
 

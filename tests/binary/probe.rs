@@ -4,7 +4,9 @@ use std::path::PathBuf;
 
 use crate::settings::assert_covers;
 use crate::support::client::float;
-use crate::support::{Lab, Process, Pty, each_when_calm, hex, time, when_calm};
+use crate::support::{
+    Lab, PATIENCE, Process, Pty, assert_in_time, catch_miss, each_when_calm, hex, miss, time, when_calm, within,
+};
 
 const USB: &str = "id2hp-usb@./usb";
 const OFFSETS: &str =
@@ -35,24 +37,31 @@ fn the_eeprom_is_saved_before_it_is_written_and_a_restore_puts_back_the_same_byt
         let lab = Lab::new();
         let sim = lab.sim("usb", "id2hp-usb");
         let before = sim.eeprom();
-        let ran = lab.run(&format!("set {USB} {OFFSETS} address=90 baud=115200 --yes --format jsonl")).ok();
-        assert_eq!(ran.column("/outcome"), ["verified"; 10]);
-        assert!(sim.is_streaming());
-        assert_backed_up(&lab, &before);
+        let ran = lab.run(&format!("set {USB} {OFFSETS} address=90 baud=115200 --yes --format jsonl"));
+        sim.assert_streaming(true);
         let after = sim.eeprom();
-        let floats = [0, 4, 8, 12, 16, 20, 24, 36, 40, 44].map(|at| float(&after, at));
-        assert_eq!(floats, [1.5, -2.5, 3.0, 4.0, 1234.0, 115_200.0, 1.25, 6.0, 7.0, 8.0]);
-        assert_eq!((after[48], &after[28..36]), (90, &before[28..36]));
-        lab.run(&format!("get {USB} serial address p1_offset --format csv")).ok().prints(",1234,90,-2.5\n");
+        let floats = [1.5, -2.5, 3.0, 4.0, 1234.0, 115_200.0, 1.25, 6.0, 7.0, 8.0];
+        for (at, wanted) in [0, 4, 8, 12, 16, 20, 24, 36, 40, 44].into_iter().zip(floats) {
+            let held = float(&after, at);
+            assert!(held == wanted || ran.was_late() && held == float(&before, at), "{held} at {at} after {ran}");
+        }
+        assert!(after[48] == 90 || ran.was_late() && after[48] == before[48], "address {} after {ran}", after[48]);
+        assert_eq!(after[28..36], before[28..36]);
+        if after != before {
+            assert_backed_up(&lab, &before);
+        }
+        let ran = ran.ok();
+        assert_eq!(ran.column("/outcome"), ["verified"; 10]);
+        lab.run(&format!("get {USB} serial address p1_offset --format csv")).gives(",1234,90,-2.5\n");
 
         let backup = ran.column("/backup")[0].as_str().unwrap().to_string();
         lab.run(&format!("do {USB} eeprom-restore")).exits(2).says(&backup);
-        lab.run(&format!("do {USB} eeprom-restore '{backup}' --yes"))
-            .ok()
-            .prints("verified")
-            .says("RS-485 address (1)");
-        assert!(sim.is_streaming());
-        assert_eq!((sim.eeprom(), backups(&lab).len()), (before, 2));
+        let ran = lab.run(&format!("do {USB} eeprom-restore '{backup}' --yes"));
+        sim.assert_streaming(true);
+        let restored = sim.eeprom();
+        assert!(restored == before || ran.was_late() && restored == after, "{} after {ran}", hex(&restored));
+        ran.ok().prints("verified").says("RS-485 address (1)");
+        assert_eq!(backups(&lab).len(), 2);
     });
 }
 
@@ -109,15 +118,21 @@ fn a_permanent_zero_needs_a_typed_word() {
         let sim = lab.sim("usb", "id2hp-usb");
         let before = sim.eeprom();
         let mut zero = Process::start(lab.command(&format!("do {USB} zero-permanent")).stdin(terminal.slave()));
-        zero.wait_for_err("Type overwrite");
+        if let Err(missed) = catch_miss(|| zero.wait_for_err("Type overwrite")) {
+            drop(zero);
+            assert_eq!(sim.eeprom(), before);
+            missed.raise();
+        }
         terminal.send(answer.as_bytes());
         let confirmed = answer == "overwrite\n";
-        zero.finish().exits(if confirmed { 0 } else { 2 });
-        assert!(sim.is_streaming());
-        assert_eq!(sim.eeprom()[..8] != before[..8], confirmed);
-        if confirmed {
+        let ran = zero.finish();
+        sim.assert_streaming(true);
+        let zeroed = sim.eeprom()[..8] != before[..8];
+        assert!(zeroed == confirmed || ran.was_late() && !zeroed, "zeroed is {zeroed} after {ran}");
+        if zeroed {
             assert_backed_up(&lab, &before);
         }
+        ran.exits(if confirmed { 0 } else { 2 });
     });
 }
 
@@ -148,17 +163,23 @@ fn a_zero_and_the_tests_leave_the_eeprom_alone() {
         let sim = lab.sim("port", profile);
         let eeprom = || if profile == "id2hp-usb" { sim.eeprom() } else { sim.client("921600,8N1").eeprom(1) };
         let (before, act) = (eeprom(), |action: &str| lab.run(&format!("do {profile}@./port {action}")));
-        let p0 = || lab.run(&format!("read {profile}@./port -n 1 --format jsonl")).column("/values/p0")[0].as_f64();
-        act("zero --read-only").exits(2);
-        assert!(p0().unwrap() > 20.0);
-        act("zero").ok().prints("verified");
-        assert!(p0().unwrap().abs() < 20.0);
-        for action in ["status", "self-test"] {
-            assert_eq!(act(&format!("{action} --format jsonl")).ok().column("/passed"), [true; 12]);
-        }
-        act("eeprom-backup --read-only").ok();
-        assert_backed_up(&lab, &before);
+        let p0 = || lab.run(&format!("read {profile}@./port -n 1 --format jsonl")).ok().column("/values/p0");
+        let done = catch_miss(|| {
+            let refused = act("zero --read-only");
+            assert!(refused.code != Some(0) && p0()[0].as_f64().unwrap() > 20.0, "{refused}");
+            refused.exits(2);
+            act("zero").ok().prints("verified");
+            assert!(p0()[0].as_f64().unwrap().abs() < 20.0);
+            for action in ["status", "self-test"] {
+                let ran = act(&format!("{action} --format jsonl"));
+                assert!(ran.column("/passed").iter().all(|passed| passed == true), "{ran}");
+                assert_eq!(ran.ok().column("/passed"), [true; 12]);
+            }
+            act("eeprom-backup --read-only").ok();
+            assert_backed_up(&lab, &before);
+        });
         assert_eq!(eeprom(), before);
+        done.unwrap_or_else(|missed| missed.raise());
     });
 }
 
@@ -168,8 +189,21 @@ fn a_write_that_the_probe_ignores_is_not_reported_as_done() {
         let lab = Lab::new();
         let _sim = lab.sim("usb", "id2hp-usb --fault ignore-writes");
         let ran = lab.run(&format!("{} --yes --format jsonl", order.replace(' ', &format!(" {USB} ")))).exits(1);
-        assert_eq!(ran.column("/outcome"), ["refused"]);
+        ran.has_outcome("refused");
     });
+}
+
+/// The probe streams at one of `rates`. A stall spoils a measurement but not the rate, so it is measured again.
+#[track_caller]
+fn assert_rate_among(lab: &Lab, rates: &[f64]) {
+    let mut gaps = vec![];
+    let matches = within(PATIENCE, || {
+        let times = lab.run(&format!("read {USB} -n 8 --format jsonl")).column("/time");
+        gaps = times.windows(2).map(|pair| time(&pair[1]).duration_since(time(&pair[0])).as_secs_f64()).collect();
+        gaps.sort_by(f64::total_cmp);
+        gaps.len() == 7 && rates.iter().any(|rate| (gaps[3] * rate - 1.0).abs() < 0.1)
+    });
+    assert!(matches, "wanted one of {rates:?} Hz, but the seconds between frames are {gaps:?}");
 }
 
 #[test]
@@ -177,10 +211,17 @@ fn the_rate_is_set_and_measured() {
     when_calm(|| {
         let lab = Lab::new();
         let _sim = lab.sim("usb", "id2hp-usb --set rate=20");
-        lab.run(&format!("set {USB} rate=1001")).exits(2).says("1000");
-        lab.run(&format!("set {USB} rate=5Hz")).ok().prints("→ 5 Hz: verified");
+        let refused = lab.run(&format!("set {USB} rate=1001"));
+        assert_eq!(refused.code, Some(2), "{refused}");
+        refused.says("1000");
+        let ran = lab.run(&format!("set {USB} rate=5Hz"));
+        assert_rate_among(&lab, if ran.was_late() { &[5.0, 20.0] } else { &[5.0] });
+        if ran.code == Some(1) && ran.err.contains("Hz was measured") {
+            miss(format!("the rate is right, but its frames were not on time for {ran}"));
+        }
+        ran.ok().prints("→ 5 Hz: verified");
         let times = lab.run(&format!("read {USB} -n 6 --format jsonl")).ok().column("/time");
-        assert!(time(&times[5]).duration_since(time(&times[0])).as_millis() > 600, "{times:?}");
+        assert_in_time(time(&times[5]).duration_since(time(&times[0])).as_millis() > 600, format!("{times:?}"));
     });
 }
 
@@ -191,10 +232,11 @@ fn streaming_stays_as_it_is_told_and_otherwise_as_it_was() {
         let sim = lab.sim("usb", "id2hp-usb");
         lab.run(&format!("do {USB} stream-off")).ok().prints("verified");
         assert!(!sim.is_streaming());
-        lab.run(&format!("get {USB} p0 serial")).ok().prints("1234");
+        let ran = lab.run(&format!("get {USB} p0 serial"));
         assert!(!sim.is_streaming());
+        ran.gives("1234");
         lab.run(&format!("do {USB} stream-on --read-only")).ok().prints("verified");
-        assert!(sim.is_streaming());
+        sim.assert_streaming(true);
     });
 }
 

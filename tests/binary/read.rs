@@ -6,7 +6,7 @@ use std::process::Stdio;
 use serde_json::json;
 
 use crate::support::client::with_modbus_crc;
-use crate::support::{Lab, Process, Pty, Signal, each_when_calm, time, wait_until, when_calm};
+use crate::support::{Lab, Process, Pty, Signal, catch_miss, each_when_calm, miss, time, wait_until, when_calm};
 
 fn keys(object: &serde_json::Value) -> Vec<&str> {
     let mut keys: Vec<_> = object.as_object().unwrap().keys().map(String::as_str).collect();
@@ -19,15 +19,16 @@ fn a_sample_is_one_json_object_a_line() {
     when_calm(|| {
         let lab = Lab::new();
         let _sim = lab.sim("bus", "vts-co2:7 --set co2=612");
-        let ran = lab.run("read vts-co2:7@./bus --count 2 --interval 0 --fields co2,status --format jsonl").ok();
-        let samples = ran.says_nothing().json();
+        let ran = lab.run("read vts-co2:7@./bus --count 2 --interval 0 --fields co2,status --format jsonl");
+        let ran = ran.only("/values", json!({"co2": 612, "status": "ok"}));
+        let ran = ran.only("/device", "vts-co2:7").only("/port", "./bus").ok();
+        let samples = ran.json();
         assert_eq!(samples.len(), 2);
         assert_eq!(keys(&samples[0]), ["device", "port", "time", "values"]);
-        assert_eq!((&samples[0]["device"], &samples[0]["port"]), (&json!("vts-co2:7"), &json!("./bus")));
-        assert_eq!(samples[0]["values"], json!({"co2": 612, "status": "ok"}));
         let time = samples[0]["time"].as_str().unwrap();
         assert_eq!(time.replace(|it: char| it.is_ascii_digit(), "0"), "0000-00-00T00:00:00.000000Z");
         assert!(time < samples[1]["time"].as_str().unwrap());
+        ran.says_nothing();
     });
 }
 
@@ -91,10 +92,8 @@ fn a_bare_port_is_searched_and_then_read() {
     when_calm(|| {
         let lab = Lab::new();
         let _sim = lab.sim("air", "svs");
-        assert_eq!(
-            lab.run("read ./air -n 2 --format jsonl").ok().says("Found svs@./air").column("/device"),
-            ["svs"; 2]
-        );
+        let ran = lab.run("read ./air -n 2 --format jsonl").only("/device", "svs");
+        assert_eq!(ran.ok().says("Found svs@./air").column("/device"), ["svs"; 2]);
     });
 }
 
@@ -158,16 +157,17 @@ fn a_usb_probe_is_left_streaming_or_not_as_it_was_found() {
         |(was_streaming, ending)| {
             let lab = Lab::new();
             let sim = lab.sim("usb", if was_streaming { "id2hp-usb" } else { "id2hp-usb --fault idle" });
-            let ran = match ending {
-                None => lab.run("--read-only read id2hp-usb@./usb --count 20"),
+            let (ran, waited) = match ending {
+                None => (lab.run("--read-only read id2hp-usb@./usb --count 20"), Ok(())),
                 Some(signal) => {
                     let mut read = lab.spawn("read id2hp-usb@./usb");
-                    read.wait_for_lines(21);
-                    read.stop(signal)
+                    let waited = catch_miss(|| read.wait_for_lines(21));
+                    (read.stop(signal), waited)
                 }
             };
+            sim.assert_streaming(was_streaming);
+            waited.unwrap_or_else(|missed| missed.raise());
             assert!(ran.ok().lines().len() > 20);
-            assert_eq!(sim.is_streaming(), was_streaming);
         },
     );
 }
@@ -191,6 +191,8 @@ fn a_silent_device_fails_the_run_but_its_neighbour_is_still_read() {
         let _sim = lab.sim("bus", "vts-co2:7");
         lab.write("bench.toml", "[[device]]\ntarget = 'vts-co2:8@./bus'\ntimeout = '200ms'");
         let ran = lab.run("read --config bench.toml vts-co2:7@./bus -n 3 --interval 0 --format jsonl").exits(1);
+        let ran = ran.only("/device", "vts-co2:7");
+        ran.assert_unless_late(!ran.err.contains("vts-co2:7 is offline"), "the neighbour online");
         assert_eq!(ran.says("no reading from vts-co2:8").column("/device"), ["vts-co2:7"; 3]);
     });
 }
@@ -225,20 +227,25 @@ fn a_mistake_in_a_bench_file_is_given_with_its_line() {
 #[test]
 fn a_reply_that_came_while_it_was_held_up_is_no_timeout() {
     when_calm(|| {
-        let (lab, mut line) = (Lab::new(), Pty::line());
+        let (lab, mut line, began) = (Lab::new(), Pty::line(), std::time::Instant::now());
         let mut read = lab.spawn(&format!(
             "read modbus@{} --fields holding:0 -n 1 --interval 1h --timeout 2 --format csv",
             line.path
         ));
-        wait_until("it asks", || line.heard().len() == 8);
+        wait_until("it asks", || line.heard().len() >= 8);
         // Time for the request to have left a real wire.
         std::thread::sleep(std::time::Duration::from_millis(50));
         read.signal(Signal::STOP);
         read.wait_for("it stopped", |read| std::fs::read_to_string(read.proc("stat")).unwrap().contains(") T "));
+        if began.elapsed().as_secs() >= 2 && line.heard().len() > 8 {
+            miss("its timeout ran out before it could be held up");
+        }
         line.send(&with_modbus_crc(&[1, 3, 2, 0, 77]));
         std::thread::sleep(std::time::Duration::from_millis(2500));
         read.signal(Signal::CONT);
-        read.finish().ok().prints(",77\n").says_nothing();
+        let ran = read.finish();
         assert_eq!(line.heard().len(), 8);
+        assert!(ran.out.lines().skip(1).all(|row| row.ends_with(",77")), "{ran}");
+        ran.ok().prints(",77\n").says_nothing();
     });
 }

@@ -4,7 +4,7 @@ use std::process::Stdio;
 
 use jiff::Timestamp;
 
-use crate::support::{Lab, Process, Pty, Signal, each, time, wait_until};
+use crate::support::{Lab, Process, Pty, Signal, assert_in_time, each, time, wait_until, when_calm};
 
 const RECORD: &str = "record id2hp-usb@./usb -o run.pcapng";
 
@@ -68,9 +68,7 @@ fn under_nohup_it_outlives_its_terminal() {
 
 #[test]
 fn kill_9_costs_at_most_the_last_250_ms() {
-    // A busy machine can hold any process back for longer, so one try in several has to meet the limit.
-    let mut losses = vec![];
-    wait_until("a kill costs under 250 ms", || {
+    when_calm(|| {
         let lab = Lab::new();
         let _sim = lab.sim("usb", "id2hp-usb --fault numbered");
         let record = lab.spawn(RECORD);
@@ -82,9 +80,8 @@ fn kill_9_costs_at_most_the_last_250_ms() {
         assert_consecutive(&frame_numbers(&lab, "run.pcapng"));
         let times = lab.run("export run.pcapng --fields p1 --format jsonl").ok().column("/time");
         let loss = killed.duration_since(time(times.last().unwrap())).as_millis();
-        losses.push(loss);
-        println!("lost to kill -9, in ms: {losses:?}");
-        loss <= 250
+        println!("lost to kill -9: {loss} ms");
+        assert_in_time(loss <= 250, "a kill costs at most 250 ms");
     });
 }
 

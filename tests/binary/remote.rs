@@ -4,7 +4,7 @@ use std::net::TcpStream;
 
 use rustix::net::{AddressFamily, SocketType};
 
-use crate::support::{Lab, Server, Signal, each_when_calm, within};
+use crate::support::{Lab, Server, Signal, catch_miss, each_when_calm, within};
 
 fn each_server(test: impl Fn(&Lab, &crate::support::Sim, &Server, &str) + Sync) {
     each_when_calm(["tcp", "modbus-tcp"], |scheme| {
@@ -20,23 +20,35 @@ fn devices_are_read_and_recorded_across_a_broken_connection() {
     each_server(|lab, _, server, port| {
         let options = "--interval 50ms --fields co2 --format jsonl --record run.pcapng";
         let mut read = lab.spawn(&format!("read vts-co2:7@{port} ep5000:3@{port} {options}"));
-        read.wait_for_lines(4);
-        server.hang_up();
-        read.wait_for_err("vts-co2:7 is back");
-        read.wait_for_err("ep5000:3 is back");
-        let live = read.stop(Signal::INT).ok().says(port);
+        let waited = catch_miss(|| {
+            read.wait_for_lines(4);
+            server.hang_up();
+            read.wait_for_err("vts-co2:7 is back");
+            read.wait_for_err("ep5000:3 is back");
+        });
+        let live = read.stop(Signal::INT);
         assert!(live.column("/values/co2").iter().all(|co2| co2 == 612), "{live}");
         assert_eq!(lab.run("export run.pcapng --format jsonl").ok().json(), live.json());
+        waited.unwrap_or_else(|missed| missed.raise());
+        live.ok().says(port);
     });
 }
 
 #[test]
 fn settings_and_the_address_are_changed_but_not_the_baud() {
     each_server(|lab, sim, _, port| {
-        lab.run(&format!("set vts-co2:7@{port} baud=9600 --yes")).exits(2).prints_nothing().says("cannot");
+        let ran = lab.run(&format!("set vts-co2:7@{port} baud=9600 --yes"));
         assert_eq!(lab.writes().len(), 0);
-        lab.run(&format!("set ep5000:3@{port} co2_setpoint=900")).ok().prints("verified");
-        lab.run(&format!("set vts-co2:7@{port} address=12 --yes")).ok().prints(&format!("vts-co2:12@{port}"));
+        ran.prints_nothing().exits(2).says("cannot");
+        let changed = catch_miss(|| {
+            lab.run(&format!("set ep5000:3@{port} co2_setpoint=900")).ok().prints("verified");
+            lab.run(&format!("set vts-co2:7@{port} address=12 --yes")).ok().prints(&format!("vts-co2:12@{port}"));
+        });
+        if let Err(missed) = changed {
+            assert!(matches!(sim.client("19200,8N1").registers(3, 4, 29, 1)[..], [1000 | 900]));
+            sim.assert_on_the_way_to("vts-co2:12@./bus,19200,8N1");
+            missed.raise();
+        }
         let mut client = sim.client("19200,8N1");
         assert_eq!((client.registers(3, 4, 29, 1), client.registers(12, 3, 2, 1)), (vec![900], vec![1000]));
     });
@@ -45,8 +57,8 @@ fn settings_and_the_address_are_changed_but_not_the_baud() {
 #[test]
 fn a_scan_lists_the_devices_and_not_the_gateways_excuses() {
     each_server(|lab, _, _, port| {
-        let ran = lab.run(&format!("scan {port} --address 3-4,7 --protocol modbus --patient --format jsonl")).ok();
-        assert_eq!(ran.column("/profile"), ["ep5000", "vts-co2"]);
+        let ran = lab.run(&format!("scan {port} --address 3-4,7 --protocol modbus --patient --format jsonl"));
+        ran.finds("/profile", &["ep5000", "vts-co2"]);
         lab.run(&format!("get vts-co2:4@{port}")).exits(1).prints_nothing();
     });
 }

@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use jiff::Timestamp;
 
-use crate::support::{Lab, Process, Signal, Sim, each, time, wait_until};
+use crate::support::{Lab, Process, Signal, Sim, assert_in_time, catch_miss, each_when_calm, time, wait_until};
 
 const GONE: &str = "Waiting for it to come back";
 
@@ -22,14 +22,14 @@ fn wait_until_back(reader: &mut Process) {
 
 #[test]
 fn readings_resume_within_two_seconds_and_a_usb_probe_is_told_to_stream_again() {
-    each([("id2hp-usb", "--fault idle --set rate=50"), ("vts-co2", ""), ("svs", "")], |(profile, options)| {
+    let cases = [("id2hp-usb", "--fault idle --set rate=50"), ("vts-co2", ""), ("svs", "")];
+    each_when_calm(cases, |(profile, options)| {
         let lab = Lab::new();
         let plug = || lab.sim("port", &format!("{profile} {options}"));
         let mut sim = Some(plug());
         let mut read = lab.spawn(&format!("read {profile}@./port --duration 1h --format jsonl --record run.pcapng"));
-        read.wait_for_lines(1);
-        // A busy machine can hold any process back for longer, so one try in several has to meet the limit.
-        wait_until("readings resume within 2 s", || {
+        let resumed = catch_miss(|| {
+            read.wait_for_lines(1);
             unplug(sim.take().unwrap(), &mut read);
             // Long enough for the pauses between attempts to have grown to their longest.
             std::thread::sleep(Duration::from_secs(1));
@@ -38,10 +38,12 @@ fn readings_resume_within_two_seconds_and_a_usb_probe_is_told_to_stream_again() 
             read.wait_for_lines(before + 1);
             let delay = time(&read.json()[before]["time"]).duration_since(plugged);
             println!("{profile} resumed after {delay:?}");
-            delay.as_millis() < 2000
+            assert_in_time(delay.as_millis() < 2000, "readings resume within 2 s");
         });
-        let live = read.stop(Signal::INT).ok();
+        let live = read.stop(Signal::INT);
         assert_eq!(lab.run("export run.pcapng --format jsonl").ok().json(), live.json());
+        resumed.unwrap_or_else(|missed| missed.raise());
+        live.ok();
     });
 }
 
@@ -50,7 +52,11 @@ fn a_recording_waits_for_its_port_on_under_two_percent_of_a_core() {
     let lab = Lab::new();
     let sim = lab.sim("bus", "vts-co2 --set co2=500");
     let mut record = lab.spawn("record vts-co2@./bus --fields co2 -o run.pcapng");
-    let holds = |text: &str| lab.run("export run.pcapng").out.contains(text);
+    let holds = |text: &str| {
+        let ran = lab.run("export run.pcapng");
+        assert!(ran.out.lines().skip(1).all(|row| row.ends_with(",500") || row.ends_with(text.trim_end())), "{ran}");
+        ran.out.contains(text)
+    };
     wait_until("a reading is recorded", || holds(",500\n"));
     unplug(sim, &mut record);
     let used = || {

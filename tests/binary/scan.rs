@@ -3,7 +3,7 @@
 use serde_json::json;
 
 use crate::support::client::with_modbus_crc;
-use crate::support::{Lab, Pty, Ran, Signal, each_when_calm, when_calm};
+use crate::support::{Lab, Pty, Ran, Signal, catch_miss, each_when_calm, when_calm};
 
 /// With a timeout, since on a busy machine a reply can come later than the fast scan allows.
 fn scan(lab: &Lab, arguments: &str) -> Ran {
@@ -27,7 +27,9 @@ fn each_device_is_found_at_its_factory_settings_as_a_target_that_works() {
         let _sim = lab.sim("port", device);
         let mut scan = lab.spawn("scan ./port");
         scan.wait_for_lines(1);
-        assert_eq!(scan.stop(Signal::INT).ok().lines(), [target]);
+        let ran = scan.stop(Signal::INT);
+        assert_eq!(ran.lines(), [target]);
+        ran.ok();
         lab.run(&format!("read {target} --count 1")).ok();
     });
 }
@@ -39,10 +41,8 @@ fn a_find_is_one_json_object() {
         let _sim = lab.sim("bus", "vts-co2:200 --baud 38400 --framing 8E1");
         let ran = scan(&lab, "./bus --baud 38400 --framing 8N1,8E1 --address 199-200 --protocol modbus --format jsonl");
         let target = "vts-co2:200@./bus,38400,8E1";
-        assert_eq!(
-            ran.ok().json(),
-            [json!({"target": target, "profile": "vts-co2", "address": 200, "baud": 38400, "framing": "8E1"})]
-        );
+        let find = json!({"target": target, "profile": "vts-co2", "address": 200, "baud": 38400, "framing": "8E1"});
+        ran.finds("", &[find]);
     });
 }
 
@@ -57,9 +57,9 @@ fn a_scan_changes_no_modbus_device() {
                 .map(|(address, function, start, count)| client.registers(address, function, start, count))
         };
         let before = settings();
-        let ran = scan(&lab, "./bus --baud 9600 --framing 8N1 --address 1-4 --format jsonl").ok();
-        assert_eq!(ran.column("/profile"), ["vts-co2", "ep5000", "tmd-t4"]);
+        let ran = scan(&lab, "./bus --baud 9600 --framing 8N1 --address 1-4 --format jsonl");
         assert_eq!(settings(), before);
+        ran.finds("/profile", &["vts-co2", "ep5000", "tmd-t4"]);
     });
 }
 
@@ -80,12 +80,15 @@ fn nothing_is_sent_to_a_talker_or_beside_another_master() {
     each_when_calm([("svs@", [&air_data[..], &checksum].concat()), ("modbus:9@", polling)], |(found, bytes)| {
         let (lab, mut line) = (Lab::new(), Pty::line());
         let mut scan = lab.spawn(&format!("scan {}", line.path));
-        scan.wait_for("a find", |scan| {
-            line.send(&bytes);
-            scan.out().contains(found)
+        let ended = catch_miss(|| {
+            scan.wait_for("a find", |scan| {
+                line.send(&bytes);
+                scan.out().contains(found)
+            });
+            scan.finish().ok();
         });
-        scan.finish().ok();
         assert_eq!(line.heard(), b"");
+        ended.unwrap_or_else(|missed| missed.raise());
     });
 }
 
@@ -96,7 +99,7 @@ fn a_users_profile_identifies_its_device() {
         let vts = lab.run("profile show vts-co2").ok().out;
         lab.write("config/probetop/profiles/sibling.toml", vts.replace("1000", "1001"));
         let _sim = lab.sim("bus", "sibling:2");
-        scan(&lab, "./bus --baud 19200 --framing 8N1 --address 2").ok().prints("sibling:2@./bus");
+        scan(&lab, "./bus --baud 19200 --framing 8N1 --address 2").gives("sibling:2@./bus");
     });
 }
 

@@ -100,9 +100,10 @@ fn the_commands_of_the_vts_are_accepted_since_they_cannot_be_read_back() {
     each_when_calm(cases, |(command, what, mailbox)| {
         let lab = Lab::new();
         let sim = lab.sim("bus", "vts-co2:7");
-        let ran = lab.run(&format!("{command} vts-co2:7@./bus {what} --yes --format jsonl")).ok();
-        assert_eq!(ran.column("/outcome"), ["accepted"]);
-        assert_eq!(sim.client("19200,8N1").registers(7, 3, 4, 2), mailbox);
+        let ran = lab.run(&format!("{command} vts-co2:7@./bus {what} --yes --format jsonl"));
+        let held = sim.client("19200,8N1").registers(7, 3, 4, 2);
+        assert!(held == mailbox || ran.was_late() && held == [0, 0], "it holds {held:?} after {ran}");
+        ran.has_outcome("accepted").ok();
     });
 }
 
@@ -122,13 +123,15 @@ fn the_three_outcomes_are_never_confused() {
     each_when_calm(cases, |(device, order, outcome, detail, held)| {
         let lab = Lab::new();
         let sim = lab.sim("bus", device);
-        let ran = lab.run(&format!("set {order} --format jsonl")).exits((outcome != "verified").into()).prints(detail);
-        assert_eq!(ran.column("/outcome"), [outcome]);
-        assert_eq!(ran.err.contains(detail), outcome != "verified", "{ran}");
-        assert_eq!(lab.writes().iter().map(|write| &write["outcome"]).collect::<Vec<_>>(), [outcome]);
+        let ran = lab.run(&format!("set {order} --format jsonl"));
         if let Some(held) = held {
-            assert_eq!(sim.client("9600,8N1").registers(1, 4, 29, 1), [held]);
+            let now = sim.client("9600,8N1").registers(1, 4, 29, 1);
+            assert!(now == [held] || ran.was_late() && now == [1000], "it holds {now:?} after {ran}");
         }
+        let logged: Vec<_> = lab.writes().iter().map(|write| write["outcome"].clone()).collect();
+        assert_eq!(logged, ran.column("/outcome"));
+        let ran = ran.has_outcome(outcome).exits((outcome != "verified").into()).prints(detail);
+        assert_eq!(ran.err.contains(detail), outcome != "verified", "{ran}");
     });
 }
 

@@ -1,9 +1,9 @@
 //! No frame of a 1 kHz stream is lost or repeated, while three Modbus devices share another port.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use crate::support::client::with_probe_crc;
-use crate::support::{Lab, PATIENCE, Pty, Signal, when_calm, within};
+use crate::support::{Lab, PATIENCE, Pty, Signal, miss, when_calm, within};
 
 fn frame(p1: f32) -> Vec<u8> {
     let values = [245.0, p1, 101_325.0, 15.0, 27.0, 40.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0];
@@ -53,20 +53,28 @@ fn a_frame_that_is_arriving_when_the_stream_is_stopped_is_kept() {
         // Each piece ends in mid-frame, as USB packets do. They go on until it says to stop, and one more follows.
         let stream: Vec<u8> = (0..4000).flat_map(|number| frame(number as f32)).collect();
         line.send(&stream[..20]);
-        let (mut sent, mut signalled) = (0, false);
+        let (mut sent, mut signalled) = (0, None);
         for piece in stream[20..].chunks(52) {
             let stopped = line.heard().ends_with(b"@d");
             line.send(piece);
             sent += 1;
             if stopped {
                 break;
-            } else if !signalled && !read.out().is_empty() {
+            } else if signalled.is_none() && !read.out().is_empty() {
+                signalled = Some(Instant::now());
                 read.signal(Signal::INT);
-                signalled = true;
             }
             std::thread::sleep(Duration::from_millis(5));
         }
-        assert_eq!(read.finish().ok().column("/values/p1"), (0..sent).map(f64::from).collect::<Vec<_>>());
+        let took = signalled.map(|at| at.elapsed());
+        let (ran, all) = (read.finish(), (0..sent).map(f64::from).collect::<Vec<_>>());
+        let kept = ran.column("/values/p1");
+        assert_eq!(kept, all[..kept.len().min(all.len())]);
+        ran.ok();
+        if kept != all && took > Some(Duration::from_millis(100)) {
+            miss(format!("the last piece was sent {took:?} after the signal"));
+        }
+        assert_eq!(kept, all);
     });
 }
 

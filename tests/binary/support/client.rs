@@ -8,7 +8,8 @@ use crc::{CRC_16_IBM_3740, CRC_16_MODBUS, Crc};
 use rustix::fs::{Mode, OFlags};
 use rustix::termios::{self, ControlModes, InputModes, OptionalActions, QueueSelector, SpecialCodeIndex};
 
-use super::{Sim, wait_until};
+use super::calm::seen_in_any_look;
+use super::{PATIENCE, Sim, wait_until, within};
 
 /// The longest rest that a device needs.
 const REST: Duration = Duration::from_millis(40);
@@ -21,6 +22,10 @@ pub fn with_probe_crc(body: &[u8]) -> Vec<u8> {
     // Its table is built once: long recordings take millions of these.
     static CRC: Crc<u16> = Crc::<u16>::new(&CRC_16_IBM_3740);
     [body, &CRC.checksum(body).to_le_bytes()].concat()
+}
+
+fn eeprom_request(address: u8) -> Vec<u8> {
+    with_probe_crc(&[b'@', address, b'R', 0, 0, 0, 0])
 }
 
 pub fn float(bytes: &[u8], at: usize) -> f32 {
@@ -50,7 +55,36 @@ impl Sim {
 
     /// Whether a USB probe is streaming: it sends more than can be left over from before.
     pub fn is_streaming(&self) -> bool {
-        self.client("921600,8N1").0.read_exact(&mut [0; 52 * 200]).is_ok()
+        seen_in_any_look(|| self.client("921600,8N1").0.read_exact(&mut [0; 52 * 200]).is_ok())
+    }
+
+    /// One look can fall in a stall, so a stream that is wanted is looked for again.
+    #[track_caller]
+    pub fn assert_streaming(&self, wanted: bool) {
+        let streaming = if wanted { within(PATIENCE, || self.is_streaming()) } else { self.is_streaming() };
+        assert_eq!(streaming, wanted, "whether the probe streams");
+    }
+
+    /// Its first device is where it began, at `target`, or part of the way there. Gives those places.
+    #[track_caller]
+    pub fn assert_on_the_way_to(&self, target: &str) -> Vec<String> {
+        let began = self.process.out();
+        let ends = [began.lines().next().unwrap(), target].map(|it| it.split(',').collect::<Vec<_>>());
+        let place = |mix: usize| [0, 1, 2].map(|part| ends[mix >> part & 1][part]).join(",");
+        let mut places: Vec<_> = (0..8).map(place).collect();
+        places.sort();
+        places.dedup();
+        assert!(within(PATIENCE, || places.iter().any(|it| self.answers_at(it))), "it is at none of {places:?}");
+        places
+    }
+
+    fn answers_at(&self, target: &str) -> bool {
+        let (who, line) = target.split_once(',').unwrap();
+        let (mut client, address) = (self.client(line), who.split([':', '@']).nth(1).unwrap().parse().unwrap());
+        match who.starts_with("id2hp") {
+            true => client.request(&eeprom_request(address), 51, with_probe_crc).is_some(),
+            false => client.request(&with_modbus_crc(&[address, 3, 0, 2, 0, 1]), 7, with_modbus_crc).is_some(),
+        }
     }
 
     /// A USB probe's. It is left streaming.
@@ -82,31 +116,35 @@ impl Client {
         Some(reply[..reply.len() - 2].to_vec())
     }
 
-    /// Asks until a reply of `length` bytes checks out.
-    #[track_caller]
-    fn insist(&mut self, request: &[u8], length: usize, seal: fn(&[u8]) -> Vec<u8>) -> Vec<u8> {
-        let mut reply = vec![];
+    /// Asks once, for a reply of `length` bytes that checks out.
+    fn request(&mut self, request: &[u8], length: usize, seal: fn(&[u8]) -> Vec<u8>) -> Option<Vec<u8>> {
         // An echo of the request may come first.
         let reply_in = |heard: &[u8]| match request.starts_with(heard) {
             true => vec![],
             false => heard.strip_prefix(request).unwrap_or(heard).to_vec(),
         };
-        wait_until(&format!("{request:02X?} is answered"), || {
-            std::thread::sleep(REST);
-            termios::tcflush(&self.0, QueueSelector::IFlush).unwrap();
-            self.0.write_all(request).unwrap();
-            let mut heard = vec![];
-            while reply_in(&heard).len() < length {
-                let mut piece = [0; 256];
-                match self.0.read(&mut piece) {
-                    Ok(count @ 1..) => heard.extend(&piece[..count]),
-                    _ => return false,
-                }
-            }
-            reply = reply_in(&heard);
-            reply.len() == length && seal(&reply[..length - 2]) == reply
+        std::thread::sleep(REST);
+        termios::tcflush(&self.0, QueueSelector::IFlush).unwrap();
+        self.0.write_all(request).unwrap();
+        let mut heard = vec![];
+        while reply_in(&heard).len() < length {
+            let mut piece = [0; 256];
+            let count = self.0.read(&mut piece).ok().filter(|&count| count > 0)?;
+            heard.extend(&piece[..count]);
+        }
+        Some(reply_in(&heard)).filter(|reply| reply.len() == length && seal(&reply[..length - 2]) == *reply)
+    }
+
+    /// Asks until it is answered. No stall excuses giving up, which is how a write of a wrong address or baud shows.
+    #[track_caller]
+    fn insist(&mut self, request: &[u8], length: usize, seal: fn(&[u8]) -> Vec<u8>) -> Vec<u8> {
+        let mut reply = None;
+        let answered = within(PATIENCE, || {
+            reply = self.request(request, length, seal);
+            reply.is_some()
         });
-        reply
+        assert!(answered, "{request:02X?} is never answered");
+        reply.unwrap()
     }
 
     #[track_caller]
@@ -120,6 +158,6 @@ impl Client {
     /// An RS-485 probe's.
     #[track_caller]
     pub fn eeprom(&mut self, address: u8) -> Vec<u8> {
-        self.insist(&with_probe_crc(&[b'@', address, b'R', 0, 0, 0, 0]), 51, with_probe_crc)
+        self.insist(&eeprom_request(address), 51, with_probe_crc)
     }
 }

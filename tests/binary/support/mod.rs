@@ -13,8 +13,8 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 
-pub use calm::{each_when_calm, when_calm};
-pub use process::{Process, Ran};
+pub use calm::{assert_in_time, catch_miss, each_when_calm, miss, when_calm};
+pub use process::{Process, Ran, tells_of_silence};
 pub use pty::Pty;
 pub use rustix::process::Signal;
 pub use screen::Screen;
@@ -45,6 +45,7 @@ pub fn within(patience: Duration, mut condition: impl FnMut() -> bool) -> bool {
     true
 }
 
+/// No stall excuses giving up: what is waited for may have come with a wrong value.
 #[track_caller]
 pub fn wait_until(what: &str, condition: impl FnMut() -> bool) {
     assert!(within(PATIENCE, condition), "gave up waiting until {what}");

@@ -8,7 +8,25 @@ use rustix::process::{Pid, Signal, kill_process};
 use serde_json::Value as Json;
 use tempfile::NamedTempFile;
 
-use super::{PATIENCE, within};
+use super::{PATIENCE, assert_in_time, miss, within};
+
+/// How probetop says that a device was silent or late. A bare `offline` or `unknown` is not enough, since it also says
+/// those of a device that gives or holds the wrong thing.
+const SILENCE: [&str; 9] = [
+    "no reply",
+    "late reply",
+    "after their timeout",
+    "Nothing answers",
+    "nothing heard",
+    "nothing was found",
+    "did not respond",
+    "not acknowledged",
+    "answers at neither",
+];
+
+pub fn tells_of_silence(text: &str) -> bool {
+    SILENCE.iter().any(|words| text.contains(words))
+}
 
 /// The whole lines of `text`, each a JSON value.
 #[track_caller]
@@ -65,16 +83,26 @@ impl Process {
         kill_process(Pid::from_child(&self.child), signal).unwrap();
     }
 
-    /// Fails at once if it ends first.
-    #[track_caller]
-    pub fn wait_for(&mut self, what: &str, mut condition: impl FnMut(&Process) -> bool) {
+    /// Whether `condition` came true before it ended or patience ran out.
+    fn comes_to(&mut self, mut condition: impl FnMut(&Process) -> bool) -> bool {
         let mut met = false;
         within(PATIENCE, || {
             let ended = !self.is_running();
             met = condition(self);
             met || ended
         });
-        assert!(met, "never saw {what} from {}", self.so_far());
+        met
+    }
+
+    /// Fails at once if it ends first. That is a missed deadline only if it was late and printed nothing, since what
+    /// it printed may be a wrong value in place of the one that is waited for.
+    #[track_caller]
+    pub fn wait_for(&mut self, what: &str, condition: impl FnMut(&Process) -> bool) {
+        if !self.comes_to(condition) {
+            let ran = self.so_far();
+            assert!(ran.was_late() && ran.out.is_empty(), "never saw {what} from {ran}");
+            miss(format!("never saw {what} from {ran}"));
+        }
     }
 
     #[track_caller]
@@ -82,9 +110,14 @@ impl Process {
         self.wait_for(text, |process| process.err().contains(text));
     }
 
+    /// Too few are a missed deadline, unless it ended for another reason than silence.
     #[track_caller]
     pub fn wait_for_lines(&mut self, count: usize) {
-        self.wait_for(&format!("{count} lines"), |process| process.out().matches('\n').count() >= count);
+        if !self.comes_to(|process| process.out().matches('\n').count() >= count) {
+            let (running, ran) = (self.is_running(), self.so_far());
+            assert!(running || ran.was_late(), "never saw {count} lines from {ran}");
+            miss(format!("never saw {count} lines from {ran}"));
+        }
     }
 
     /// A file of its folder in `/proc`.
@@ -92,14 +125,18 @@ impl Process {
         format!("/proc/{}/{name}", self.child.id())
     }
 
+    /// No stall excuses a hang, which would hide all that the program had printed and written.
     #[track_caller]
-    pub fn finish(self) -> Ran {
-        self.finish_within(PATIENCE)
+    pub fn finish(mut self) -> Ran {
+        assert!(within(PATIENCE, || !self.is_running()), "it did not end: {}", self.so_far());
+        self.so_far()
     }
 
     #[track_caller]
     pub fn finish_within(mut self, patience: Duration) -> Ran {
-        assert!(within(patience, || !self.is_running()), "it did not end: {}", self.so_far());
+        if !within(patience, || !self.is_running()) {
+            miss(format!("it did not end: {}", self.so_far()));
+        }
         self.so_far()
     }
 
@@ -139,9 +176,59 @@ impl std::fmt::Display for Ran {
 }
 
 impl Ran {
+    /// It failed, and said that the device was silent or late.
+    pub fn was_late(&self) -> bool {
+        self.code == Some(1) && tells_of_silence(&self.err)
+    }
+
+    /// For a result that silence can take away. If the run was late, its lack is only a missed deadline.
+    #[track_caller]
+    pub fn assert_unless_late(&self, met: bool, wanted: &str) {
+        assert_in_time(met || !self.was_late(), format_args!("wanted {wanted} from {self}"));
+        assert!(met, "wanted {wanted} from {self}");
+    }
+
+    /// Each JSON line has `value` at `pointer`, however few there are. It goes before `ok`.
+    #[track_caller]
+    pub fn only(self, pointer: &str, value: impl Into<Json>) -> Ran {
+        let value = value.into();
+        assert!(self.json().iter().all(|line| line.pointer(pointer) == Some(&value)), "wanted only {value} of {self}");
+        self
+    }
+
+    /// The `pointer` of its JSON lines is `wanted`. A scan passes over a late device without a word, so one that is
+    /// left out is a missed deadline. One that is wrong, repeated or out of order is not.
+    #[track_caller]
+    pub fn finds(self, pointer: &str, wanted: &[impl Clone + Into<Json>]) -> Ran {
+        let (found, wanted) = (self.column(pointer), wanted.iter().cloned().map(Into::into).collect::<Vec<Json>>());
+        let mut rest = wanted.iter();
+        assert!(found.iter().all(|it| rest.any(|next| next == it)), "wanted {wanted:?} from {self}");
+        let ran = self.ok();
+        assert_in_time(found == wanted, format_args!("wanted {wanted:?} from {ran}"));
+        ran
+    }
+
+    /// It succeeds and prints `text`. Only if it printed nothing at all can that be a missed deadline.
+    #[track_caller]
+    pub fn gives(self, text: &str) -> Ran {
+        self.assert_unless_late(!self.out.is_empty(), text);
+        self.prints(text).ok()
+    }
+
+    /// Of its one change, in JSON. Silence can leave it without a verdict, but cannot give it another.
+    #[track_caller]
+    pub fn has_outcome(self, outcome: &str) -> Ran {
+        let outcomes = self.column("/outcome");
+        if outcomes.iter().all(|it| it == "unknown" || it == "not tried") {
+            self.assert_unless_late(outcomes == [outcome], outcome);
+        }
+        assert_eq!(outcomes, [outcome], "{self}");
+        self
+    }
+
     #[track_caller]
     pub fn exits(self, code: i32) -> Ran {
-        assert!(self.code == Some(code), "wanted exit {code} from {self}");
+        self.assert_unless_late(self.code == Some(code), &format!("exit {code}"));
         self
     }
 
@@ -166,13 +253,15 @@ impl Ran {
     /// On standard error.
     #[track_caller]
     pub fn says(self, text: &str) -> Ran {
-        assert!(self.err.contains(text), "wanted '{text}' on standard error of {self}");
+        self.assert_unless_late(self.err.contains(text), &format!("'{text}' on standard error"));
         self
     }
 
     #[track_caller]
     pub fn says_nothing(self) -> Ran {
-        assert!(self.err.is_empty(), "wanted nothing on standard error of {self}");
+        let wanted = format!("wanted nothing on standard error of {self}");
+        assert!(self.err.lines().all(tells_of_silence), "{wanted}");
+        assert_in_time(self.err.is_empty(), wanted);
         self
     }
 
