@@ -4,6 +4,7 @@
 
 mod decode;
 mod dirty;
+mod drivers;
 mod errors;
 mod export;
 mod interop;

@@ -7,6 +7,7 @@ mod pty;
 mod recording;
 mod screen;
 mod server;
+pub mod vm;
 
 use std::fs;
 use std::path::{Path, PathBuf};
