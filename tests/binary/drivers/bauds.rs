@@ -56,3 +56,14 @@ fn a_scan_skips_the_bauds_that_the_port_cannot_make_and_finds_the_device_at_its_
     let ran = vm.run(&format!("probetop scan {uart} {bauds} --all --timeout 3")).ok();
     assert_eq!(ran.lines(), [format!("vts-co2:7@{uart},57600,8N1")], "{ran}");
 }
+
+/// Settings outlive the program. `stty` changes only the output speed, and fails if an input speed was left beside it.
+#[test]
+#[ignore = "needs QEMU and a kernel, from tests/vm/fetch"]
+fn the_next_program_can_change_the_baud() {
+    let vm = Vm::take();
+    for port in [vm.uart(), vm.ftdi()] {
+        vm.run(&format!("probetop sniff {port},38400 --duration 0.1")).ok();
+        vm.run(&format!("stty -F {port} 19200")).ok();
+    }
+}

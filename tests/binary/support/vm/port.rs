@@ -1,5 +1,6 @@
 //! The guest's serial ports, and what a test can do to their wires.
 
+use std::cell::Cell;
 use std::sync::{Arc, Mutex};
 
 use serde_json::json;
@@ -17,6 +18,8 @@ pub struct Port<'a> {
     id: String,
     path: String,
     wire: Arc<Mutex<Wire>>,
+    /// How many bytes had been heard at the end of the latest mark.
+    after_mark: Cell<usize>,
 }
 
 impl Machine {
@@ -24,7 +27,7 @@ impl Machine {
     pub fn uart(&self) -> Port<'_> {
         let wire = Wire::start();
         self.join("chardev-change", UART, Some(&wire.lock().unwrap().pty.path));
-        Port { machine: self, id: UART.into(), path: "/dev/ttyS1".into(), wire }
+        Port { machine: self, id: UART.into(), path: "/dev/ttyS1".into(), wire, after_mark: Cell::new(0) }
     }
 
     pub fn ftdi(&self) -> Port<'_> {
@@ -40,7 +43,8 @@ impl Machine {
         self.order("device_add", device);
         let link = format!("/dev/serial/by-path/*-usb-0:{socket}:1.0-port0");
         self.wait_until(&format!("[ -e {link} ] && udevadm settle"));
-        let adapter = Port { machine: self, id, path: self.output(&format!("realpath {link}")), wire };
+        let adapter =
+            Port { machine: self, id, path: self.output(&format!("realpath {link}")), wire, after_mark: Cell::new(0) };
         // A real chip starts at 16 ms, and QEMU's at 0.
         self.run(&format!("echo 16 >{}", adapter.latency_timer())).ok();
         adapter
@@ -74,12 +78,14 @@ impl Port<'_> {
         self.wire.lock().unwrap().pty.heard().to_vec()
     }
 
-    /// All that the guest sent before the port was closed. A mark is sent after it, to show that no more is coming.
+    /// All that the guest sent between the last call and the port's closing. A mark is sent after it, to show that no
+    /// more is coming.
     pub fn heard_in_all(&self) -> Vec<u8> {
         let mark = format!("-end{}-", self.machine.new_number());
         self.machine.run(&format!("stty -F {self} 19200 -echo && printf %s {mark} >{self}")).ok();
         wait_until("the mark arrives", || self.heard().ends_with(mark.as_bytes()));
-        self.heard().strip_suffix(mark.as_bytes()).unwrap().to_vec()
+        let heard = self.heard();
+        heard[self.after_mark.replace(heard.len())..heard.len() - mark.len()].to_vec()
     }
 
     pub fn send_break(&self) {
