@@ -7,7 +7,8 @@ use crate::bus::device::{Device, DeviceId};
 use crate::bus::diagnosis::Statistics;
 use crate::bus::event::{Entry, Event, Note, Record};
 use crate::bus::explain;
-use crate::bus::setup::{Setup, Transport};
+use crate::bus::setup::Setup;
+use crate::bus::transport::Transport;
 use crate::capture::reader::Reader;
 use crate::files::bench;
 use crate::files::profiles::Profiles;
@@ -94,7 +95,7 @@ fn records(mut script: &[u8], setup: &Setup) -> Vec<Record> {
             0 => Entry::Heard(bytes),
             1 => Entry::Sent(bytes),
             2 => Entry::Note(Note::Settled),
-            _ => Entry::Note(Note::Polled(polled)),
+            _ => Entry::Note(Note::Polled(polled, vec![])),
         };
         records.push(Record { time, entry });
     }

@@ -6,10 +6,11 @@ use std::sync::Arc;
 
 use super::device::{Device, DeviceId};
 use super::event::{Entry, Event, Note, Record, Remark, Sample};
-use super::poll::check_model;
+use super::registers::check_model;
 use super::setup::Setup;
 use crate::profile::blocks;
 use crate::profile::reading::{self, Image, Memory, Source};
+use crate::profile::value::Reason;
 use crate::protocol::frame::{Frame, Kind};
 use crate::protocol::framer::Framer;
 use crate::protocol::id2hp::Command;
@@ -74,10 +75,6 @@ impl Decoder {
         &self.framer
     }
 
-    pub fn image(&self, device: DeviceId) -> Option<&Image> {
-        self.devices.get(&device).map(|heard| &heard.image)
-    }
-
     pub fn feed(&mut self, record: &Record, emit: &mut impl FnMut(Event)) {
         match &record.entry {
             Entry::Sent(bytes) => self.framer.sent(record.time, bytes),
@@ -90,8 +87,13 @@ impl Decoder {
                 self.framer.set_dialects(setup.dialects());
                 emit(Event::Setup(setup.clone()));
             }
-            Entry::Note(Note::Polled(id)) => {
+            Entry::Note(Note::LineErrors(errors)) => {
+                self.framer.distrust_next_read();
+                emit(Event::LineErrors(record.time, *errors));
+            }
+            Entry::Note(Note::Polled(id, failed)) => {
                 if let Some((device, heard)) = self.setup.device(*id).zip(self.devices.get_mut(id)) {
+                    failed.iter().for_each(|&block| heard.image.lack(block, Reason::Failed(block)));
                     emit(Event::Sample(heard.sample(device)));
                 }
             }

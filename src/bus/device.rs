@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering};
 
+use super::transport::Transport;
 use crate::profile::field::{FieldId, Limits, Place, Reach};
 use crate::profile::raw::{self, BadName};
 use crate::profile::value::Value;
@@ -109,9 +110,31 @@ impl Device {
         format!("{}@{},{},{}", self.with_address(&self.profile_spec), self.port, self.line.baud, self.line.framing)
     }
 
-    /// `address 7, 19200 8N1`.
+    /// Its target for a message, which names no line settings that have no effect.
+    pub fn brief_target(&self) -> String {
+        match self.transport().sets_line() {
+            true => self.target(),
+            false => format!("{}@{}", self.with_address(&self.profile_spec), self.port),
+        }
+    }
+
+    pub fn transport(&self) -> Transport {
+        Transport::of(&self.port).0
+    }
+
+    /// `address 7, 19200 8N1`, with no line settings where they are not ours to set.
     pub fn whereabouts(&self) -> String {
-        self.station().address().map_or(self.line.to_string(), |address| format!("address {address}, {}", self.line))
+        match (self.station().address(), self.transport().sets_line()) {
+            (Some(address), true) => format!("address {address}, {}", self.line),
+            (Some(address), false) => format!("address {address}"),
+            (None, true) => self.line.to_string(),
+            (None, false) => self.port.clone(),
+        }
+    }
+
+    /// Whether what it is sent may reach every device on its bus.
+    pub fn is_broadcast(&self) -> bool {
+        self.address == 0 && !self.profile.lists_address_zero()
     }
 
     /// The fields to acquire: the chosen ones, and any that has an alarm.

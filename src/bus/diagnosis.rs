@@ -3,9 +3,11 @@
 use std::collections::{HashMap, VecDeque};
 use std::time::Duration;
 
+use super::event::{Event, Remark};
+use super::transport::Transport;
 use crate::protocol::frame::{Direction, Frame, Kind, Verdict};
 use crate::protocol::is_idle;
-use crate::protocol::line::Line;
+use crate::protocol::line::{Line, LineErrors};
 use crate::protocol::request::Station;
 use crate::time::Time;
 
@@ -33,6 +35,12 @@ struct Clue {
 pub struct Statistics {
     counts: [u64; Verdict::ALL.len()],
     pub sent: u64,
+    pub line_errors: LineErrors,
+    /// The latest of those, newest first.
+    recent_errors: VecDeque<(Time, LineErrors)>,
+    /// What is known to be wrong, which makes guessing needless.
+    pub cause: Option<String>,
+    transport: Transport,
     clues: VecDeque<Clue>,
     /// What came back to the requests for each address, newest first.
     replies: HashMap<Station, VecDeque<Clue>>,
@@ -42,6 +50,25 @@ pub struct Statistics {
 }
 
 impl Statistics {
+    pub fn observe(&mut self, event: &Event) {
+        match event {
+            Event::Setup(setup) => self.transport = setup.transport,
+            Event::Frame(frame) => self.add(frame),
+            Event::Remark(_, Remark::Cause { text }) => self.cause.clone_from(text),
+            Event::LineErrors(time, errors) => {
+                self.line_errors += *errors;
+                self.recent_errors.truncate(WINDOW - 1);
+                self.recent_errors.push_front((*time, *errors));
+            }
+            _ => {}
+        }
+    }
+
+    /// A sentence for the end of a run, if there were any errors.
+    pub fn driver_counts(&self) -> Option<String> {
+        (self.line_errors != LineErrors::default()).then(|| format!("the driver counted {}", self.line_errors))
+    }
+
     pub fn add(&mut self, frame: &Frame) {
         match frame.direction {
             Direction::Sent => self.sent += 1,
@@ -103,6 +130,9 @@ impl Statistics {
 
     /// Plain words, the gravest first, and only where several frames agree.
     pub fn diagnoses(&self) -> Vec<String> {
+        if self.cause.is_some() {
+            return vec![];
+        }
         let count = |test: &dyn Fn(&Clue) -> bool| self.clues.iter().filter(|clue| test(clue)).count();
         let with = |verdict| count(&|clue| clue.verdict == verdict);
         let is_garbage = |clue: &Clue| clue.verdict == Verdict::Junk && !clue.idle_noise;
@@ -123,7 +153,30 @@ impl Statistics {
                 || (garbled >= 3 && own(station, &is_good) == 0)
         };
         let shared = self.replies.keys().filter(is_shared).filter_map(|station| station.address()).min();
-        let reversed = count(&|clue| is_garbage(clue) && clue.broken_line) * 4 >= garbage * 3;
+        let (since, mut errors) = (self.clues.front().map_or(now, |clue| clue.time), LineErrors::default());
+        self.recent_errors.iter().filter(|(time, _)| *time >= since).for_each(|(_, more)| errors += *more);
+        // Swapped wires give a break for each frame. Without the driver's word for it, 00 at both ends has to do.
+        let reversed = match errors.parity.saturating_add(errors.framing).saturating_add(errors.breaks) {
+            0 => count(&|clue| is_garbage(clue) && clue.broken_line) * 4 >= garbage * 3,
+            _ => errors.breaks.saturating_mul(2) >= garbage as u64,
+        };
+        let has_wires = self.transport.sets_line();
+        let either = |with_wires, without| if has_wires { with_wires } else { without };
+        let garbage_text = match errors {
+            _ if !has_wires => format!("Only garbage comes back: {}.", self.transport.why_garbled()),
+            _ if reversed => "Only garbage comes back, framed by breaks. A and B are probably swapped: exchange the two wires. If not, check the baud and parity.".into(),
+            LineErrors { parity, framing, .. } if parity > framing.saturating_mul(4) => {
+                "Only garbage comes back, with parity errors. The parity is probably wrong: try a scan.".into()
+            }
+            LineErrors { framing: 1.., .. } => {
+                "Only garbage comes back, with framing errors. The baud or parity is probably wrong: try a scan.".into()
+            }
+            _ => "Only garbage comes back. The baud or parity is probably wrong: try a scan. If not, swap A and B.".into(),
+        };
+        let silence_text = format!(
+            "Nothing answers. Check {}, or try a scan.",
+            either("power, A and B, the address and the baud", self.transport.checks())
+        );
         let hopeless = garbage >= 3 && good == 0;
         let shared_text = shared.map(|address| {
             format!("Two devices may share address {address}: its replies come twice or collide. Unplug one, and move the other.")
@@ -132,20 +185,13 @@ impl Statistics {
             let unanswered = own(station, &|clue| clue.verdict == Verdict::NoReply);
             good > 0 && unanswered >= 3 && unanswered == own(station, &|_| true)
         };
-        let absent = self.replies.keys().filter(is_absent).filter_map(|station| station.address()).min().map(|address| {
-            format!(
-                "Address {address} does not answer, and others do. Check its power, address and baud, or try a scan."
-            )
-        });
+        let absent =
+            self.replies.keys().filter(is_absent).filter_map(|station| station.address()).min().map(|address| {
+                let checks = either("power, address and baud", "power and address");
+                format!("Address {address} does not answer, and others do. Check its {checks}, or try a scan.")
+            });
         let findings = [
-            (
-                hopeless && reversed,
-                "Only garbage comes back, framed by breaks. A and B are probably swapped: exchange the two wires. If not, check the baud and parity.",
-            ),
-            (
-                hopeless && !reversed,
-                "Only garbage comes back. The baud or parity is probably wrong: try a scan. If not, swap A and B.",
-            ),
+            (hopeless, garbage_text.as_str()),
             (shared.is_some(), shared_text.as_deref().unwrap_or_default()),
             (
                 count(&|clue| clue.foreign_request) >= 2,
@@ -165,8 +211,17 @@ impl Statistics {
             ),
             (with(Verdict::Late) >= 2, "Replies arrive after their timeout. Give the device longer with --timeout."),
             (
-                silent >= 3 && good + garbage + bad + swapped == 0,
-                "Nothing answers. Check power, A and B, the address and the baud, or try a scan.",
+                most(&|clue| clue.verdict == Verdict::OtherTransaction) >= 2,
+                "Replies bear the wrong transaction id, so none is believed. If the gateway has a raw mode, use that, with tcp://.",
+            ),
+            (
+                errors.overruns > 0,
+                "The driver reports overruns: bytes were lost before they could be read. Try a lower baud, or a USB adapter.",
+            ),
+            (silent >= 3 && good + garbage + bad + swapped == 0, &silence_text),
+            (
+                good > 0 && bad + garbage == 0 && errors.parity.saturating_add(errors.framing) >= good as u64,
+                "Frames check out, with parity or framing errors. The device probably uses another parity.",
             ),
             (absent.is_some(), absent.as_deref().unwrap_or_default()),
             (

@@ -10,7 +10,8 @@ use super::scan::Finding;
 use super::setup::Setup;
 use crate::profile::value::Value;
 use crate::protocol::frame::Frame;
-use crate::protocol::line::Line;
+use crate::protocol::line::{Line, LineErrors};
+use crate::protocol::modbus::Block;
 use crate::time::Time;
 
 /// All that a port's frames and samples follow from. A recording is a list of these, so it replays exactly.
@@ -33,8 +34,10 @@ pub enum Note {
     Line(Line),
     /// The bytes heard so far are all that will come, and the request is given up.
     Settled,
-    /// The registers read since the last of these make one sample.
-    Polled(DeviceId),
+    /// The registers read since the last of these make one sample, but for these blocks, which have failed.
+    Polled(DeviceId, Vec<Block>),
+    /// What the UART reports of the bytes that are heard next.
+    LineErrors(LineErrors),
     Remark(Remark),
 }
 
@@ -54,6 +57,10 @@ pub enum Remark {
     },
     Warning {
         text: String,
+    },
+    /// The known cause of whatever goes wrong on the port. It stands until the next of these.
+    Cause {
+        text: Option<String>,
     },
     Marker {
         text: String,
@@ -100,6 +107,7 @@ pub enum Event {
     Frame(Frame),
     Sample(Sample),
     Remark(Time, Remark),
+    LineErrors(Time, LineErrors),
     /// What a job is about to do.
     Step(JobId, String),
     Scan(JobId, Finding),
@@ -110,5 +118,7 @@ pub enum Event {
 pub enum Output {
     /// To be recorded, and for `Sent` and `Line`, to be carried out.
     Tap(Record),
+    /// For the log of writes.
+    Log(Time, Written),
     Event(Event),
 }

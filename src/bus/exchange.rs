@@ -5,28 +5,21 @@ use std::time::Duration;
 use super::device::Device;
 use super::event::{Entry, Note};
 use super::failure::Failure;
-use super::holds::Ending;
-use super::setup::Transport;
-use super::state::State;
 use super::wire::Wire;
-use crate::protocol::frame::{Frame, Verdict};
-use crate::protocol::id2hp::{self, Command};
+use crate::protocol::frame::Frame;
+use crate::protocol::id2hp::Command;
 use crate::protocol::line::Line;
-use crate::protocol::modbus::LONGEST_FRAME;
 use crate::protocol::request::Request;
 use crate::time::{Time, millis};
 
-/// USB adapters deliver one reply in pieces up to 35 ms apart.
-pub const PIECE_GAP: Duration = millis(45);
 /// What a device is given to act on a command that it does not answer.
 const DIGEST: Duration = millis(55);
-/// After a Modbus broadcast. The serial-line specification gives 100 to 200 ms.
-const TURNAROUND: Duration = millis(200);
-/// How long an address stays under suspicion after it has answered twice.
-const SUSPICION: Duration = Duration::from_secs(30);
-/// An answer that comes this soon is hardly ever an earlier request's, by chance.
-const PROMPT: Duration = millis(100);
 const TRIES: usize = 3;
+/// A device that says that it is busy is asked this often, for this long.
+pub const BUSY_PAUSE: Duration = millis(500);
+const BUSY_PATIENCE: Duration = millis(3000);
+/// Long enough for whoever drives the bus to carry out what it has put out, and to report back.
+pub const AN_INSTANT: Duration = Duration::from_nanos(1);
 
 #[derive(Clone, Debug)]
 pub struct Ask {
@@ -56,44 +49,69 @@ impl Wire {
         self.send(ask).await?.ok_or(Failure::Silent)
     }
 
-    /// Asks up to three times. Only for reads: a write is never repeated.
+    /// Asks up to three times, and more while the device is busy or starting. Only for reads: a write is never repeated.
     pub async fn read(&self, ask: &Ask) -> Result<Frame, Failure> {
-        let mut result = self.ask(ask).await;
-        for _ in 1..TRIES {
-            if result.as_ref().is_err_and(|failure| !failure.is_final()) {
-                result = self.ask(ask).await;
+        let (began, mut tries) = (self.now(), 0);
+        loop {
+            let is_starting = self.state().is_starting();
+            match self.ask(ask).await {
+                Err(failure) if failure.is_busy() && self.now() - began < BUSY_PATIENCE => {
+                    self.sleep(BUSY_PAUSE).await?
+                }
+                Err(failure) if !failure.is_final() && tries + 1 < TRIES => tries += 1,
+                Err(failure) if failure.is_absence() && is_starting => {}
+                result => return result,
             }
         }
-        result
     }
 
-    /// Sends a request once. `None` is for a request that has no answer.
+    /// Sends a request once. `None` is for a request that need not be answered, and was not.
     pub async fn send(&self, ask: &Ask) -> Result<Option<Frame>, Failure> {
         self.permit(&ask.request)?;
-        let free_at = || if ask.presence_only { Time::default() } else { self.state().holds.free_at(&ask.request) };
-        let _turn = loop {
+        let free_at = || if ask.presence_only { Time::default() } else { self.state().free_at(&ask.request) };
+        loop {
             self.until(free_at(), |_| false).await?;
-            let turn = self.turn().await?;
-            if self.now() >= free_at() {
-                break turn;
+            let _turn = self.turn().await?;
+            if !ask.presence_only {
+                self.judge_late_reply(ask).await?;
             }
-        };
-        if self.is_superseded() {
-            return Err(Failure::Stopped);
+            if self.now() < free_at() {
+                continue;
+            } else if self.is_superseded() {
+                return Err(Failure::Stopped);
+            }
+            self.switch_line(ask.line).await?;
+            let check = self.state().backlog.check_before(&ask.request).filter(|_| !ask.presence_only);
+            if self.would_endanger_usb_probe(ask) {
+                self.rule_out_usb_probe(ask).await?;
+            } else if let Some(request) = check {
+                self.check_gateway(&Ask { request, ..ask.clone() }).await?;
+            } else {
+                return self.exchange(ask).await;
+            }
         }
-        self.switch_line(ask.line).await?;
-        let is_risky = {
-            let state = self.state();
-            let bytes = ask.request.encode(state.setup.envelope(), 0);
-            let unchecked = state.setup.transport != Transport::ModbusTcp
-                && !state.setup.has_usb_probe()
-                && !state.safe_lines.contains(&ask.line);
-            unchecked && id2hp::endangers_usb_probe(state.last_sent_byte, &bytes)
-        };
-        if is_risky {
-            self.refuse_usb_probe(ask.line, ask.timeout).await?;
+    }
+
+    /// Bytes that have come while a reply is owed may be that reply, and show that the next will be as late.
+    async fn judge_late_reply(&self, ask: &Ask) -> Result<(), Failure> {
+        let is_owed = self.state().holds.debt_of(ask.request.station()).is_some();
+        if is_owed && self.state().decoder.framer().holds_something() {
+            self.await_silence(ask).await?;
+            self.state().tap(Entry::Note(Note::Settled));
         }
-        self.exchange(ask).await
+        Ok(())
+    }
+
+    /// Fails unless the gateway answers `check` in step, or has nothing to say to it.
+    async fn check_gateway(&self, check: &Ask) -> Result<(), Failure> {
+        match self.exchange(check).await {
+            Err(failure) if !failure.is_absence() && !failure.is_refusal() => {
+                let state = &mut *self.state();
+                state.connection.abandon(state.now);
+                Err(failure)
+            }
+            _ => Ok(()),
+        }
     }
 
     pub fn permit(&self, request: &Request) -> Result<(), Failure> {
@@ -109,86 +127,66 @@ impl Wire {
 
     /// For whoever has the turn. Lets our last bytes leave first.
     pub async fn switch_line(&self, line: Line) -> Result<(), Failure> {
+        let check = || self.state().why_unsupported(line).map_or(Ok(()), |why| Err(Failure::Unsupported(why)));
+        check()?;
         if self.state().line != line {
             let sent_until = self.state().sent_until;
             self.until(sent_until, |_| false).await?;
             self.state().set_line(line);
+            self.sleep(AN_INSTANT).await?;
         }
-        Ok(())
+        check()
     }
 
     /// For whoever has the turn.
     pub async fn exchange(&self, ask: &Ask) -> Result<Option<Frame>, Failure> {
         self.permit(&ask.request)?;
-        let gap = self.await_silence(ask).await?;
-        let (sent, allowed) = self.transmit(ask);
-        let awaited = match ask.request.expects_reply() {
-            true => self.await_answer(ask, sent + allowed, gap).await,
-            false => {
-                self.sleep(allowed - ask.timeout + if ask.request.pdu().is_some() { TURNAROUND } else { DIGEST }).await
+        loop {
+            self.connect(ask.request.is_read()).await?;
+            let gap = self.await_silence(ask).await?;
+            let (is_open, is_used) = {
+                let connection = &self.state().connection;
+                (connection.is_open(), connection.is_used())
+            };
+            if !is_open {
+                continue;
             }
-        };
-        let mut state = self.state();
-        let answered = |state: &State| state.exchange.iter().flatten().any(Frame::is_answer);
-        let came_whole = state.decoder.framer().holds_whole_reply();
-        if ask.request.expects_reply() && (!answered(&state) || !state.decoder.framer().unframed().is_empty()) {
-            state.tap(Entry::Note(Note::Settled));
-        }
-        let frames = state.exchange.take().unwrap_or_default();
-        if !ask.request.expects_reply() {
-            return awaited.map(|()| None);
-        }
-        let result = judge(frames, &ask.request);
-        let ending = match &result {
-            Ok(_) | Err(Failure::Refused(_)) => Ending::Answered,
-            Err(_) if came_whole => Ending::Damaged,
-            Err(_) => Ending::TimedOut,
-        };
-        match ending {
-            Ending::Answered => state.answered_alone.insert(ask.request.station()),
-            _ => state.answered_alone.remove(&ask.request.station()),
-        };
-        // Over Modbus TCP a reply names its request.
-        if state.setup.transport != Transport::ModbusTcp {
-            state.holds.update(&ask.request, sent, allowed, ending);
-            if result.as_ref().is_ok_and(|answer| answer.latency > Some(PROMPT)) {
-                state.holds.doubt(ask.request.station());
+            match self.transact(ask, gap).await {
+                // The server had done with that connection, and the request crossed its farewell.
+                Err(Failure::Dropped) if is_used && ask.request.is_read() => {}
+                result => return result,
             }
         }
-        result.map(Some).map_err(|failure| awaited.err().unwrap_or(failure))
     }
 
-    /// Returns the gap that parts frames here. It is counted from the last byte heard, not from our own write.
-    async fn await_silence(&self, ask: &Ask) -> Result<Duration, Failure> {
-        let setup = self.state().setup.clone();
-        let gap = match ask.request {
-            _ if setup.transport == Transport::ModbusTcp || setup.has_usb_probe() => return Ok(Duration::ZERO),
-            Request::Probe { address: Some(_), .. } => ask.line.wire_time(4),
-            _ => ask.line.frame_gap(),
-        };
-        let give_up = self.now() + ask.rest + ask.line.wire_time(LONGEST_FRAME) + ask.timeout.max(millis(300));
-        loop {
-            let silent_at = {
-                let state = self.state();
-                // Bytes that are no frame may be the first piece of one, or a talker's, which pauses between frames.
-                let unclear =
-                    if state.decoder.framer().holds_something() { state.last_heard } else { state.last_garbage };
-                (state.last_heard.max(state.sent_until) + gap.max(ask.rest)).max(unclear + PIECE_GAP)
-            };
-            if self.now() >= silent_at {
-                return Ok(gap);
-            }
-            if self.now() >= give_up {
-                return Err(Failure::NeverSilent);
-            }
-            self.until(silent_at, |_| false).await?;
+    async fn transact(&self, ask: &Ask, gap: Duration) -> Result<Option<Frame>, Failure> {
+        let (sent, allowed) = self.transmit(ask);
+        // A Modbus broadcast should have no answer, and many devices give one.
+        if !ask.request.expects_reply() && ask.request.pdu().is_none() {
+            let digested = self.sleep(allowed - ask.timeout + DIGEST).await;
+            self.state().exchange = None;
+            return digested.map(|()| None);
         }
+        let awaited = self.await_answer(ask, sent + allowed, gap).await;
+        let mut state = self.state();
+        let came_whole = state.decoder.framer().holds_whole_reply();
+        let answered = state.exchange.iter().flatten().any(Frame::is_answer);
+        if !answered || !state.decoder.framer().unframed().is_empty() {
+            state.tap(Entry::Note(Note::Settled));
+        }
+        let result = state.judge(&ask.request);
+        if !ask.request.expects_reply() && result.as_ref().is_err_and(|it| !it.is_refusal() && *it != Failure::Dropped)
+        {
+            return awaited.map(|()| None);
+        }
+        state.learn(ask, sent, allowed, &result, came_whole);
+        result.map(Some).map_err(|failure| awaited.err().unwrap_or(failure))
     }
 
     /// Returns when the request went, and how long it has for its answer.
     fn transmit(&self, ask: &Ask) -> (Time, Duration) {
         let mut state = self.state();
-        state.transaction = state.transaction.wrapping_add(1);
+        state.transaction = state.transaction.wrapping_add(1).max(1);
         let bytes = ask.request.encode(state.setup.envelope(), state.transaction);
         let reply_length = if ask.request.expects_reply() { ask.request.reply_length() } else { 0 };
         let allowed = ask.line.wire_time(bytes.len() + reply_length) + ask.timeout;
@@ -199,56 +197,5 @@ impl Wire {
         state.tap(Entry::Sent(bytes));
         state.exchange = Some(vec![]);
         (state.now, allowed)
-    }
-
-    async fn await_answer(&self, ask: &Ask, deadline: Time, gap: Duration) -> Result<(), Failure> {
-        let latest = deadline + ask.line.wire_time(LONGEST_FRAME) + PIECE_GAP;
-        loop {
-            let done_at = {
-                let state = self.state();
-                let (framer, heard) = (state.decoder.framer(), state.last_heard);
-                let frames = state.exchange.as_deref().unwrap_or_default();
-                let answered = frames.iter().any(Frame::is_answer);
-                let suspect =
-                    state.answered_twice.get(&ask.request.station()).is_some_and(|&when| state.now - when < SUSPICION);
-                let unproven = !gap.is_zero() && !state.answered_alone.contains(&ask.request.station());
-                let done_at = match (answered, framer.holds_something()) {
-                    (true, false) if suspect => deadline,
-                    // A second device at this address would answer just behind, which an adapter may hold back.
-                    (true, false) if unproven => heard + PIECE_GAP,
-                    (true, false) => heard + gap,
-                    (true, true) => heard + PIECE_GAP,
-                    (false, _) if framer.holds_whole_reply() => heard + PIECE_GAP,
-                    (false, true) => deadline.max(heard + PIECE_GAP),
-                    (false, false) => deadline,
-                };
-                done_at.min(latest)
-            };
-            if self.now() >= done_at {
-                return Ok(());
-            }
-            let progress = |state: &State| {
-                (state.last_heard, state.decoder.framer().unframed().len(), state.exchange.as_ref().map(Vec::len))
-            };
-            let before = progress(&self.state());
-            self.until(done_at, |state| progress(state) != before).await?;
-        }
-    }
-}
-
-/// What the frames of one exchange amount to.
-fn judge(frames: Vec<Frame>, request: &Request) -> Result<Frame, Failure> {
-    let is_ours = |frame: &&Frame| frame.request.as_ref().is_some_and(|asked| asked.station() == request.station());
-    if let Some(twin) = frames.iter().filter(is_ours).find(|frame| frame.verdict == Verdict::Duplicate) {
-        return Err(Failure::Damaged(Box::new(twin.clone())));
-    }
-    if let Some(answer) = frames.iter().find(|frame| frame.is_answer()) {
-        return answer.exception().map_or_else(|| Ok(answer.clone()), |exception| Err(Failure::Refused(exception)));
-    }
-    let is_telling = |frame: &&Frame| frame.is_damage() && (frame.verdict != Verdict::Late || is_ours(frame));
-    match frames.iter().filter(is_telling).min_by_key(|frame| frame.verdict == Verdict::Junk) {
-        Some(frame) => Err(Failure::Damaged(Box::new(frame.clone()))),
-        None if frames.iter().any(|frame| frame.verdict == Verdict::Echo) => Err(Failure::OnlyEcho),
-        None => Err(Failure::Silent),
     }
 }

@@ -1,7 +1,8 @@
 //! Why a request got no usable answer.
 
+use super::transport::Transport;
 use crate::protocol::describe;
-use crate::protocol::frame::{Frame, Verdict};
+use crate::protocol::frame::Frame;
 use crate::protocol::modbus::Exception;
 
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
@@ -10,8 +11,14 @@ pub enum Failure {
     Silent,
     #[error("no reply, only the adapter's echo")]
     OnlyEcho,
+    #[error("the connection closed with no reply")]
+    Dropped,
+    #[error("garbled reply: {}", .0.why_garbled())]
+    Garbled(Transport, Vec<u8>),
+    #[error("the reply could be to another master's request")]
+    MayBeForeign,
     /// Something came back, and this frame best says what was wrong with it.
-    #[error("{}", damage(.0))]
+    #[error("{}", describe::summary(.0))]
     Damaged(Box<Frame>),
     #[error("refused with {0}")]
     Refused(Exception),
@@ -23,17 +30,13 @@ pub enum Failure {
     /// Nothing was sent.
     #[error("{0}")]
     Forbidden(String),
+    /// The port cannot run at the line, so nothing was sent.
+    #[error("{0}")]
+    Unsupported(String),
     #[error("{0}")]
     Link(String),
     #[error("stopped")]
     Stopped,
-}
-
-fn damage(frame: &Frame) -> String {
-    match frame.verdict {
-        Verdict::Junk => "garbled reply: the baud or parity may be wrong, or A and B swapped".into(),
-        _ => describe::summary(frame),
-    }
 }
 
 impl Failure {
@@ -50,11 +53,21 @@ impl Failure {
         matches!(self, Failure::Refused(_)) && !self.is_absence()
     }
 
+    /// The device asks for time.
+    pub fn is_busy(&self) -> bool {
+        matches!(self, Failure::Refused(Exception::STILL_WORKING | Exception::BUSY))
+    }
+
+    /// No other request would fare better.
+    pub fn is_fatal(&self) -> bool {
+        matches!(self, Failure::Forbidden(_) | Failure::Unsupported(_) | Failure::Link(_) | Failure::Stopped)
+    }
+
     /// Asking again cannot help.
     pub fn is_final(&self) -> bool {
         match self {
             Failure::Refused(exception) => exception.0 <= 3,
-            _ => matches!(self, Failure::Forbidden(_) | Failure::Link(_) | Failure::Stopped),
+            _ => self.is_fatal(),
         }
     }
 }

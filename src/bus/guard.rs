@@ -5,10 +5,12 @@ use std::time::Duration;
 
 use super::exchange::Ask;
 use super::failure::Failure;
+use super::transport::Transport;
 use super::wire::Wire;
 use crate::protocol::id2hp::{self, Command};
 use crate::protocol::is_idle;
 use crate::protocol::line::Line;
+use crate::protocol::modbus::{Block, Envelope, Table};
 use crate::protocol::request::Request;
 use crate::time::millis;
 
@@ -68,8 +70,37 @@ impl Wire {
         )))
     }
 
-    /// For whoever has the turn, before a request that would harm a probe.
-    pub async fn refuse_usb_probe(&self, line: Line, timeout: Duration) -> Result<(), Failure> {
+    pub fn would_endanger_usb_probe(&self, ask: &Ask) -> bool {
+        let state = self.state();
+        let is_ruled_out = state.setup.transport == Transport::ModbusTcp
+            || state.has_modbus_answer
+            || state.safe_lines.contains(&ask.line);
+        !is_ruled_out
+            && !state.setup.has_usb_probe()
+            && id2hp::endangers_usb_probe(state.last_sent_byte, &ask.request.encode(Envelope::Rtu, 0))
+    }
+
+    /// A read, of the same device as `ask`, in which no probe could find a command.
+    fn harmless_read(&self, ask: &Ask) -> Option<Ask> {
+        let Request::Modbus { address, pdu } = &ask.request else { return None };
+        let table = Block::read_by(pdu).map_or(Table::Holding, |block| block.table);
+        let read = |start| Request::Modbus { address: *address, pdu: Block { table, start, count: 1 }.read_request() };
+        let asks = (0..8).map(|start| Ask { request: read(start), presence_only: true, ..ask.clone() });
+        asks.into_iter().find(|ask| !self.would_endanger_usb_probe(ask))
+    }
+
+    /// For whoever has the turn, before a request that would harm a probe. No probe answers in Modbus, even to refuse.
+    pub async fn rule_out_usb_probe(&self, ask: &Ask) -> Result<(), Failure> {
+        let (line, timeout) = (ask.line, ask.timeout);
+        if let Some(read) = self.harmless_read(ask).filter(|_| !ask.presence_only)
+            && self.overhear(LISTEN).await?.iter().all(is_idle)
+        {
+            match self.exchange(&read).await {
+                Err(failure) if failure.is_fatal() => return Err(failure),
+                _ if self.state().has_modbus_answer => return Ok(()),
+                _ => {}
+            }
+        }
         let starting = {
             let state = self.state();
             state.linked_at + POWER_UP - state.now

@@ -1,5 +1,6 @@
 //! Keeps a late reply from passing for the answer to a later request. Modbus RTU replies do not name their registers,
-//! so while one may still be on its way, its device is asked nothing but the same thing again.
+//! and a gateway may put one under any transaction id. So while one may still be on its way, its device is asked nothing
+//! but the same thing again.
 
 use std::collections::HashMap;
 use std::time::Duration;
@@ -26,14 +27,24 @@ pub enum Ending {
     /// The reply came, and was no good.
     Damaged,
     TimedOut,
+    /// A gateway stopped waiting sooner than we would have.
+    GivenUp,
 }
+
+/// Any device may answer a request to this.
+const EVERYONE: Station = Station::Modbus(0);
 
 impl Holds {
     pub fn free_at(&self, request: &Request) -> Time {
-        self.0
-            .get(&request.station())
-            .filter(|hold| hold.request.as_ref() != Some(request))
-            .map_or(Time::default(), |hold| hold.until)
+        let asked = request.station();
+        let holds = self.0.iter().filter(|(station, _)| **station == asked || [**station, asked].contains(&EVERYONE));
+        let others = holds.filter(|(_, hold)| hold.request.as_ref() != Some(request));
+        others.map(|(_, hold)| hold.until).max().unwrap_or_default()
+    }
+
+    /// Until when a reply may come from `station`, if it owes one.
+    pub fn debt_of(&self, station: Station) -> Option<Time> {
+        self.0.get(&station).filter(|hold| hold.owed).map(|hold| hold.until)
     }
 
     /// `allowed` is how long the request, sent at `sent`, had for its answer.
@@ -42,8 +53,14 @@ impl Holds {
         let earlier = self.0.remove(&station).filter(|hold| hold.until > sent);
         // While a neighbour owes a reply, a damaged one may be that, with this device's still to come.
         let in_doubt = ending == Ending::Damaged && self.0.values().any(|hold| hold.owed && hold.until > sent);
-        let owed = ending == Ending::TimedOut || in_doubt || earlier.as_ref().is_some_and(|hold| hold.owed);
+        let owed = matches!(ending, Ending::TimedOut | Ending::GivenUp)
+            || in_doubt
+            || earlier.as_ref().is_some_and(|hold| hold.owed);
         let until = match &earlier {
+            // Such tries follow each other at once, and the device works through them in its own time.
+            Some(hold) if ending == Ending::GivenUp => {
+                (hold.until + allowed).clamp(sent + allowed * 2, sent + allowed * 4)
+            }
             _ if owed => sent + allowed * 2,
             None if ending == Ending::Answered => return,
             Some(hold) if hold.retried && ending == Ending::Answered => hold.until,
@@ -63,7 +80,7 @@ impl Holds {
 
     /// A reply took this long, so the one to the last request may too.
     pub fn came_late(&mut self, station: Station, latency: Duration) {
-        if let Some(hold) = self.0.get_mut(&station).filter(|hold| hold.owed && hold.retried) {
+        if let Some(hold) = self.0.get_mut(&station).filter(|hold| hold.owed) {
             hold.until = hold.until.max(hold.sent + latency.mul_f32(1.1));
         }
     }

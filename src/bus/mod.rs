@@ -4,6 +4,9 @@
 //! No runtime is involved: [`Bus::step`] polls them all, and they wait only on [`wire::Wire`].
 
 mod alarm;
+mod backlog;
+pub mod cause;
+mod connection;
 pub mod decoder;
 pub mod device;
 pub mod diagnosis;
@@ -11,16 +14,21 @@ pub mod event;
 mod exchange;
 pub mod explain;
 pub mod failure;
+mod foreign;
 mod guard;
 mod holds;
 pub mod job;
+mod judge;
+mod pauses;
 mod poll;
+mod registers;
 pub mod scan;
 pub mod setup;
 mod state;
 mod stream;
 #[cfg(test)]
 pub mod tests;
+pub mod transport;
 mod wire;
 
 use std::cell::RefCell;
@@ -31,12 +39,15 @@ use std::sync::Arc;
 use std::task::{Context, Waker};
 use std::time::Duration;
 
+use crate::protocol::line::Line;
 use crate::time::{Time, millis};
+use cause::Cause;
 use device::{Device, DeviceId};
 use event::{Entry, Event, JobId, Note, Output};
 use job::{Job, Report, Vault};
 use setup::Setup;
 use state::State;
+use transport::Transport;
 use wire::{Role, Wire};
 
 /// Bytes that nothing is waiting for are judged after this much silence.
@@ -66,6 +77,7 @@ pub struct Bus {
     tasks: Vec<Task>,
     waiting_jobs: VecDeque<(JobId, Job)>,
     vault: Rc<dyn Vault>,
+    stopped_at: Time,
     left_tidy: bool,
 }
 
@@ -73,7 +85,7 @@ impl Bus {
     /// The link counts as down until [`Bus::link_up`].
     pub fn new(now: Time, setup: Setup, policy: Policy, vault: Rc<dyn Vault>) -> Bus {
         let state = Rc::new(RefCell::new(State::new(now, setup, policy)));
-        Bus { state, tasks: vec![], waiting_jobs: VecDeque::new(), vault, left_tidy: false }
+        Bus { state, tasks: vec![], waiting_jobs: VecDeque::new(), vault, stopped_at: Time::NEVER, left_tidy: false }
     }
 
     pub fn setup(&self) -> Arc<Setup> {
@@ -85,7 +97,7 @@ impl Bus {
         self.state.borrow_mut().decoder.skips_values = skips;
     }
 
-    pub fn line(&self) -> crate::protocol::line::Line {
+    pub fn line(&self) -> Line {
         self.state.borrow().line
     }
 
@@ -96,16 +108,57 @@ impl Bus {
         state.set_up(setup);
     }
 
+    /// For a server that turns out not to take line settings.
+    pub fn set_transport(&mut self, transport: Transport) {
+        let mut state = self.state.borrow_mut();
+        let setup = Setup { transport, ..Setup::clone(&state.setup) };
+        state.set_up(setup);
+    }
+
+    /// When the link should next be opened.
+    pub fn link_due(&self) -> Time {
+        let state = self.state.borrow();
+        state.connection.due(!state.stopping && (state.down.is_some() || state.is_listened_to()))
+    }
+
+    /// Whether the link should be closed now, to be opened afresh.
+    pub fn take_hang_up(&mut self) -> bool {
+        std::mem::take(&mut self.state.borrow_mut().connection.is_abandoned)
+    }
+
+    /// The port cannot run at this baud. Nothing is sent at it from now on.
+    pub fn refuse_baud(&mut self, baud: u32, why: String) {
+        self.state.borrow_mut().unsupported.insert(baud, why);
+    }
+
+    /// The other programs that have the port open.
+    pub fn set_rivals(&mut self, names: Vec<String>) {
+        self.state.borrow_mut().set_cause((!names.is_empty()).then_some(Cause::Programs(names)));
+    }
+
+    /// A write waits a moment for its entry in the log.
+    pub fn set_log_busy(&mut self, is_busy: bool) {
+        self.state.borrow_mut().log_is_busy = is_busy;
+    }
+
     pub fn link_up(&mut self, now: Time) {
         let mut state = self.state.borrow_mut();
         state.now = now;
         state.link_up();
     }
 
+    /// The link has gone, or would not open. A remote one gets another try before anyone is told.
     pub fn link_down(&mut self, now: Time, why: String) {
         let mut state = self.state.borrow_mut();
         state.now = now;
-        state.link_down(why);
+        state.link_down(why, true);
+    }
+
+    /// As [`Bus::link_down`], for what another try would not mend.
+    pub fn link_fails(&mut self, now: Time, why: String) {
+        let mut state = self.state.borrow_mut();
+        state.now = now;
+        state.link_down(why, false);
     }
 
     pub fn heard(&mut self, now: Time, bytes: &[u8]) {
@@ -154,7 +207,7 @@ impl Bus {
             self.drop_job(id, Report::STOPPED_UNWRITTEN);
         }
         let mut state = self.state.borrow_mut();
-        state.stopping = true;
+        (state.stopping, self.stopped_at) = (true, now);
         state.job.halt_at = state.job.halt_at.min(if state.job.has_written { now + GRACE } else { now });
     }
 
@@ -187,8 +240,7 @@ impl Bus {
         }
         let mut state = self.state.borrow_mut();
         if state.exchange.is_none() && !state.decoder.framer().unframed().is_empty() {
-            let streams = state.setup.devices.iter().any(|device| device.talks());
-            let idle_at = state.last_heard + if streams { STREAM_IDLE } else { IDLE };
+            let idle_at = state.last_heard + if state.setup.has_talker() { STREAM_IDLE } else { IDLE };
             if now >= idle_at || self.is_finished() {
                 state.tap(Entry::Note(Note::Settled));
             } else {
@@ -209,7 +261,8 @@ impl Bus {
         };
         if stopping {
             if self.tasks.is_empty() && !std::mem::replace(&mut self.left_tidy, true) {
-                self.start(Role::Exit, leave);
+                let latest = self.stopped_at + LINGER;
+                self.start(Role::Exit, move |wire| leave(wire, latest));
             }
             return;
         }
@@ -236,9 +289,9 @@ impl Bus {
     }
 }
 
-async fn leave(wire: Wire) {
+async fn leave(wire: Wire, latest: Time) {
     stream::leave_as_found(&wire).await;
     // The next program to open the port would take that reply for the answer to its own first request.
     let owed_until = wire.state().holds.owed_until();
-    let _ = wire.until(owed_until.min(wire.now() + LINGER), |_| false).await;
+    let _ = wire.until(owed_until.min(latest), |_| false).await;
 }

@@ -1,35 +1,36 @@
 //! Polls one device by its own rules, for as long as it is on the bus.
 
-use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::Duration;
 
 use super::device::{Device, DeviceId};
 use super::event::{Entry, Note, Remark};
-use super::exchange::Ask;
+use super::exchange::{Ask, BUSY_PAUSE};
 use super::failure::Failure;
+use super::registers::{self, Registers, check_model};
 use super::wire::Wire;
-use crate::profile::blocks::{self, Read};
-use crate::profile::raw;
-use crate::profile::reading::Image;
-use crate::protocol::modbus::Exception;
+use crate::profile::blocks;
+use crate::profile::value::Reason;
+use crate::protocol::frame::Frame;
+use crate::protocol::modbus::Block;
+use crate::protocol::request::Request;
 use crate::time::Time;
 
-/// A device is offline at this many strikes in a row. Silence counts two, and a damaged reply one.
+/// A request has had its tries at this many strikes. Silence counts two, and a damaged reply one.
 const STRIKES: u32 = 6;
 const OFFLINE_RETRY: Duration = Duration::from_secs(5);
-/// Registers that were refused are asked for again every so many rounds.
-const REFUSAL_ROUNDS: u32 = 50;
 
 struct Poller<'a> {
     wire: &'a Wire,
     device: Arc<Device>,
-    reads: Vec<Read>,
-    refused: Vec<Read>,
-    rounds: u32,
-    strikes: u32,
-    /// What was last said of it, so that a lasting fault is not announced at every retry.
+    registers: Registers,
+    /// The blocks that have been said to have no value.
+    lacking: Vec<Block>,
+    /// The registers that tell its model have been read, and agree.
+    is_identified: bool,
+    /// While it is offline: what was last said of it, so that a lasting fault is not announced at every retry.
     complaint: Option<String>,
+    retries: usize,
 }
 
 pub async fn poll(wire: Wire, id: DeviceId) {
@@ -58,137 +59,97 @@ pub async fn poll(wire: Wire, id: DeviceId) {
 
 impl<'a> Poller<'a> {
     fn new(wire: &'a Wire, device: Arc<Device>) -> Poller<'a> {
-        let reads = blocks::plan(&device.profile, &device.acquired());
-        Poller { wire, device, reads, refused: vec![], rounds: 0, strikes: 0, complaint: None }
+        let registers = Registers::new(blocks::plan(&device.profile, &device.acquired()));
+        Poller { wire, device, registers, lacking: vec![], is_identified: false, complaint: None, retries: 0 }
     }
 
     async fn round(&mut self) -> Result<(), Failure> {
-        let result = match self.device.profile.modbus() {
-            Some(_) => self.read_registers().await,
-            None => self.insist(&Ask::of(&self.device, self.device.first_request())).await,
-        };
+        let result = self.poll_once().await;
         match &result {
             Ok(()) => {
-                self.complaint = None;
+                (self.complaint, self.retries) = (None, 0);
                 self.wire.state().live.insert(self.device.id);
             }
             Err(Failure::Stopped | Failure::Link(_)) => {}
             Err(failure) => {
-                self.strikes = STRIKES;
+                // Another device may take its place.
+                self.is_identified = false;
                 self.wire.state().live.remove(&self.device.id);
-                self.complain(failure, true);
+                let why = describe(&self.device, failure);
+                if self.complaint.replace(why.clone()).as_ref() != Some(&why) {
+                    self.wire.trouble(self.device.id, why, true);
+                }
             }
         }
         result
     }
 
-    async fn read_registers(&mut self) -> Result<(), Failure> {
-        self.rounds = self.rounds.wrapping_add(1);
-        let known_refusals = self.refused.len();
-        if self.rounds.is_multiple_of(REFUSAL_ROUNDS) || self.reads.is_empty() {
-            self.reads.append(&mut self.refused);
-        }
-        let mut waiting: VecDeque<Read> = self.reads.iter().cloned().collect();
-        let (mut answered, mut refused, mut refusal) = (vec![], vec![], None);
-        while let Some(read) = waiting.pop_front() {
-            match self.insist(&Ask::of(&self.device, self.device.modbus(read.block.read_request()))).await {
-                Ok(()) => answered.push(read),
-                Err(failure @ Failure::Refused(exception)) if failure.is_final() => {
-                    match read.split().filter(|_| exception != Exception::FUNCTION) {
-                        Some(halves) => halves.into_iter().rev().for_each(|half| waiting.push_front(half)),
-                        None => {
-                            refusal = Some(refusal.unwrap_or((read.block, exception)));
-                            refused.push(read);
-                        }
-                    }
-                }
-                Err(failure) => return Err(failure),
+    async fn poll_once(&mut self) -> Result<(), Failure> {
+        let (wire, device, is_offline) = (self.wire, self.device.clone(), self.complaint.is_some());
+        if is_offline {
+            wire.await_retry(&device, true).await?;
+            match wire.ask(&Ask::of(&device, self.next_retry())).await {
+                Err(failure) if !failure.is_refusal() => return Err(failure),
+                // A probe's one answer is its sample.
+                answer if device.profile.modbus().is_none() => return answer.map(|_| ()),
+                _ => {}
             }
         }
-        self.reads = answered;
-        self.refused.append(&mut refused);
-        let mut state = self.wire.state();
-        if let Some((block, exception)) = refusal {
-            let text = raw::refusal(block, exception);
-            if self.reads.is_empty() {
-                return Err(Failure::Implausible(text));
-            } else if self.refused.len() > known_refusals {
-                state.remark(Remark::Warning {
-                    text: format!("{}: {text}. The rest is still read", self.device.name()),
-                });
-            }
+        let insist = async |ask: &Ask| insist(wire, &device, ask, !is_offline).await;
+        if device.profile.modbus().is_none() {
+            return insist(&Ask::of(&device, device.first_request())).await.map(|_| ());
         }
-        state.decoder.image(self.device.id).map_or(Ok(()), |image| check_model(&self.device, image))?;
-        state.tap(Entry::Note(Note::Polled(self.device.id)));
+        let image = self.registers.read(wire, &device, insist).await?;
+        check_model(&device, &image)?;
+        let failures = self.registers.failures();
+        match registers::unread_mark(&device, &image) {
+            Some((block, Reason::Failed(_))) if !self.is_identified => return Err(registers::unidentified(block)),
+            unread => self.is_identified |= unread.is_none(),
+        }
+        if let Some((block, failure)) = failures.iter().find(|(block, _)| !self.lacking.contains(block)) {
+            let text = format!("{}: {}. The rest is still read", device.name(), registers::complaint(*block, failure));
+            wire.state().remark(Remark::Warning { text });
+        }
+        self.lacking = failures.iter().map(|(block, _)| *block).collect();
+        let failed = failures.iter().filter(|(_, failure)| !failure.is_final()).map(|(block, _)| *block).collect();
+        wire.state().tap(Entry::Note(Note::Polled(device.id, failed)));
         Ok(())
     }
 
-    /// Asks until it is answered or the device counts as offline.
-    async fn insist(&mut self, ask: &Ask) -> Result<(), Failure> {
-        loop {
-            if self.strikes >= 2 {
-                self.await_retry().await?;
-            }
-            let failure = match self.wire.ask(ask).await {
-                Err(failure) if !failure.is_final() => failure,
-                answer => {
-                    if matches!(answer, Ok(_) | Err(Failure::Refused(_))) {
-                        self.strikes = 0;
-                    }
-                    return answer.map(|_| ());
-                }
-            };
-            self.strikes = self.strikes.saturating_add(if failure.is_absence() || failure == Failure::NeverSilent {
-                2
-            } else {
-                1
-            });
-            if self.strikes >= STRIKES {
-                return Err(failure);
-            }
-            self.complain(&failure, false);
-        }
-    }
-
-    /// A silent device holds the line for a whole timeout. While others answer, all such devices together get half of
-    /// the line's time, and a fifth once they are offline.
-    async fn await_retry(&self) -> Result<(), Failure> {
-        let slot = {
-            let mut state = self.wire.state();
-            state.live.remove(&self.device.id);
-            if state.live.is_empty() {
-                return Ok(());
-            }
-            let timeout = self.device.timing.timeout;
-            let slot = state.next_retry.max(state.now + timeout);
-            state.next_retry = slot + timeout * if self.strikes >= STRIKES { 5 } else { 2 };
-            slot
-        };
-        self.wire.until(slot, |_| false).await.map(|_| ())
-    }
-
-    fn complain(&mut self, failure: &Failure, offline: bool) {
-        let why = match failure {
-            _ if failure.is_absence() => format!("{failure} at {}", self.device.whereabouts()),
-            _ => failure.to_string(),
-        };
-        if !offline || self.complaint.replace(why.clone()).as_ref() != Some(&why) {
-            self.wire.trouble(self.device.id, why, offline);
+    /// Each retry asks for another block, since it may be only some that do not answer.
+    fn next_retry(&mut self) -> Request {
+        let reads = blocks::plan(&self.device.profile, &self.device.acquired());
+        self.retries += 1;
+        match self.retries.checked_rem(reads.len()) {
+            Some(index) => self.device.modbus(reads[index].block.read_request()),
+            None => self.device.first_request(),
         }
     }
 }
 
-/// Fails if the registers that tell the model have been read, and tell of another.
-pub fn check_model(device: &Device, image: &Image) -> Result<(), Failure> {
-    let marks = device.profile.modbus().into_iter().flat_map(|modbus| &modbus.identify);
-    match marks.filter(|mark| mark.is_binding() && mark.holds_in(image) == Some(false)).find_map(|mark| mark.block()) {
-        Some(block) => {
-            let held = image.words(block).unwrap_or_default().first().copied().unwrap_or_default();
-            Err(Failure::Implausible(format!(
-                "this is no {}: {block} holds {held} (0x{held:04X}). Try a scan, or the profile modbus",
-                device.profile.name
-            )))
+/// Asks until it is answered or has had its tries.
+async fn insist(wire: &Wire, device: &Device, ask: &Ask, complains: bool) -> Result<Frame, Failure> {
+    let mut strikes = 0;
+    loop {
+        let is_starting = wire.state().is_starting();
+        let failure = match wire.ask(ask).await {
+            Err(failure) if !failure.is_final() => failure,
+            answer => return answer,
+        };
+        strikes += if failure.is_absence() || failure == Failure::NeverSilent { 2 } else { 1 };
+        if strikes >= STRIKES && !(is_starting && failure.is_absence()) {
+            return Err(failure);
+        } else if complains {
+            wire.trouble(device.id, describe(device, &failure), false);
         }
-        None => Ok(()),
+        if failure.is_busy() {
+            wire.sleep(BUSY_PAUSE).await?;
+        } else if strikes >= 2 && !failure.is_refusal() {
+            wire.await_retry(device, false).await?;
+        }
     }
+}
+
+fn describe(device: &Device, failure: &Failure) -> String {
+    if failure.is_absence() { format!("{failure} at {}", device.whereabouts()) } else { failure.to_string() }
 }

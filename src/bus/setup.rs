@@ -1,8 +1,10 @@
 //! One port and its devices.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use super::device::{Device, DeviceId};
+use super::transport::Transport;
 use crate::profile::Protocol;
 use crate::protocol::dialects::{Dialects, Listening};
 use crate::protocol::id2hp::Command;
@@ -12,16 +14,6 @@ use crate::protocol::request::Station;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct PortId(pub u16);
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
-#[serde(rename_all = "kebab-case")]
-pub enum Transport {
-    #[default]
-    Serial,
-    /// Raw bytes over TCP to a serial port whose line settings are not ours to change.
-    Bridge,
-    ModbusTcp,
-}
 
 #[derive(Clone, Debug, Default)]
 pub struct Setup {
@@ -47,6 +39,20 @@ impl Setup {
 
     pub fn first_line(&self) -> Line {
         self.devices.first().map(|device| device.line).or(self.line).unwrap_or(Line::n1(9600))
+    }
+
+    /// `/dev/ttyUSB0 at 9600 8N1`.
+    pub fn whereabouts(&self) -> String {
+        format!("{}{}", self.port, self.transport.at(self.first_line()))
+    }
+
+    /// How long its slowest device must be left alone once the port opens.
+    pub fn startup(&self) -> Duration {
+        self.devices.iter().map(|device| device.timing.startup).max().unwrap_or_default()
+    }
+
+    pub fn has_talker(&self) -> bool {
+        self.devices.iter().any(|device| device.talks())
     }
 
     pub fn envelope(&self) -> Envelope {
@@ -83,6 +89,8 @@ impl Setup {
             modbus: any || profiles().any(|profile| profile.modbus().is_some()),
             envelope: self.envelope(),
             swapped_crc: self.devices.iter().filter(swaps).map(|device| device.address).collect(),
+            anyone_answers_zero: !self.listening
+                && self.at(Station::Modbus(0)).is_none_or(|device| device.is_broadcast()),
             probe_frames: profiles()
                 .filter_map(|profile| profile.probe())
                 .filter(|probe| !probe.usb)

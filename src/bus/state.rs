@@ -5,16 +5,21 @@ use std::sync::Arc;
 
 use super::Policy;
 use super::alarm::Alarms;
+use super::backlog::Backlog;
+use super::cause::{self, Cause};
+use super::connection::Connection;
 use super::decoder::Decoder;
 use super::device::DeviceId;
 use super::event::{Entry, Event, Note, Output, Record, Remark, Sample};
+use super::foreign::Foreign;
 use super::holds::Holds;
 use super::job::Job;
 use super::setup::Setup;
+use super::transport::Transport;
 use super::wire::Role;
 use crate::protocol::frame::{Direction, Frame, Verdict};
 use crate::protocol::line::Line;
-use crate::protocol::request::Station;
+use crate::protocol::request::{Request, Station};
 use crate::time::{Time, millis};
 
 /// The most that is collected for a task that is watching.
@@ -54,7 +59,10 @@ impl JobState {
 
     pub fn for_job(job: &Job) -> JobState {
         let claim = match job {
-            Job::Inspect { device, .. } | Job::Change { device, .. } => Claim::Device(device.id),
+            Job::Inspect { device, .. }
+            | Job::Prepare { device, .. }
+            | Job::Change { device, .. }
+            | Job::AwaitPowerCycle { device, .. } => Claim::Device(device.id),
             Job::Send { .. } => Claim::Nothing,
             Job::Scan(_) => Claim::Port,
         };
@@ -79,8 +87,17 @@ pub struct State {
     pub stopping: bool,
     /// Why the link is down.
     pub down: Option<String>,
+    /// When the link last came up after being down.
     pub linked_at: Time,
+    pub connection: Connection,
+    /// Whether anything has been heard since the connection was made.
+    has_heard: bool,
+    /// How many requests there have been, for as long as no sound frame has come.
+    pub fruitless: Option<u32>,
+    pub cause: Option<Cause>,
     pub line: Line,
+    /// The bauds that the port cannot run at, and why.
+    pub unsupported: HashMap<u32, String>,
     /// Whoever is first has the line.
     pub queue: VecDeque<Role>,
     pub last_heard: Time,
@@ -94,17 +111,27 @@ pub struct State {
     /// The bytes heard, while a task is listening to the line.
     pub overheard: Option<Vec<u8>>,
     pub holds: Holds,
+    pub backlog: Backlog,
+    pub foreign: Foreign,
+    /// Rises whenever replies that have been taken turn out to be doubtful.
+    pub doubts: u64,
+    /// The address from which requests to address 0 were last answered.
+    pub answers_zero: Option<u8>,
     /// When an address last answered twice.
     pub answered_twice: HashMap<Station, Time>,
     /// The addresses whose last exchange drew one answer and no more.
     pub answered_alone: HashSet<Station>,
     /// The lines at which a USB probe has been ruled out.
     pub safe_lines: Vec<Line>,
+    /// That rules one out at every line.
+    pub has_modbus_answer: bool,
     pub live: HashSet<DeviceId>,
     /// When a device that is not answering may next take the line from those that are.
     pub next_retry: Time,
     pub stream: StreamState,
     pub job: JobState,
+    /// The log of writes has lines that it has yet to store.
+    pub log_is_busy: bool,
 }
 
 impl State {
@@ -122,22 +149,34 @@ impl State {
             stopping: false,
             down: Some("the port is not open yet".into()),
             linked_at: now,
+            connection: Connection::new(now),
+            has_heard: false,
+            fruitless: Some(0),
+            cause: None,
+            unsupported: HashMap::new(),
             queue: VecDeque::new(),
             last_heard: Time::default(),
             last_garbage: Time::default(),
             sent_until: Time::default(),
             last_sent_byte: None,
-            transaction: 0,
+            // A reply that is owed to an earlier run should not bear one of this run's ids.
+            transaction: (now.0 / 1_000_000) as u16,
             exchange: None,
             overheard: None,
             holds: Holds::default(),
+            backlog: Backlog::default(),
+            foreign: Foreign::default(),
+            doubts: 0,
+            answers_zero: None,
             answered_twice: HashMap::new(),
             answered_alone: HashSet::new(),
             safe_lines: vec![],
+            has_modbus_answer: false,
             live: HashSet::new(),
             next_retry: now,
             stream: StreamState::default(),
             job: JobState::IDLE,
+            log_is_busy: false,
         };
         state.set_up(setup);
         state.tap(Entry::Note(Note::Line(state.line)));
@@ -168,19 +207,61 @@ impl State {
         }
     }
 
-    pub fn link_up(&mut self) {
-        (self.down, self.linked_at, self.next_retry) = (None, self.now, self.now);
-        // The line may have been busy just before, and something else may be plugged in now.
-        (self.sent_until, self.last_garbage) = (self.now, self.now);
-        self.safe_lines.clear();
-        self.stream.on = None;
-        self.remark(Remark::LinkUp);
+    pub fn why_unsupported(&self, line: Line) -> Option<String> {
+        self.unsupported.get(&line.baud).cloned()
     }
 
-    pub fn link_down(&mut self, why: String) {
-        if self.down.replace(why.clone()).as_ref() != Some(&why) {
+    /// When no late reply could pass for the answer to `request` any more.
+    pub fn free_at(&self, request: &Request) -> Time {
+        self.holds.free_at(request).max(self.backlog.free_at(request))
+    }
+
+    /// Whether a device may still be starting, as one that resets when its port opens would be.
+    pub fn is_starting(&self) -> bool {
+        self.now < self.linked_at + self.setup.startup()
+    }
+
+    /// Whether the port is needed even while nothing is being asked.
+    pub fn is_listened_to(&self) -> bool {
+        let setup = &self.setup;
+        setup.listening || setup.has_talker() || setup.devices.is_empty() || self.job.claim == Claim::Port
+    }
+
+    pub fn link_up(&mut self) {
+        self.connection.open(self.now);
+        // The line may have been busy just before.
+        (self.sent_until, self.last_garbage, self.has_heard) = (self.now, self.now, false);
+        if self.down.take().is_some() {
+            // Something else may be plugged in now.
+            (self.linked_at, self.next_retry) = (self.now, self.now);
+            (self.has_modbus_answer, self.stream.on) = (false, None);
+            self.safe_lines.clear();
+            self.unsupported.clear();
+            self.remark(Remark::LinkUp);
+        }
+    }
+
+    pub fn link_down(&mut self, why: String, may_mend: bool) {
+        let (was_open, is_listened_to) = (self.connection.is_open(), self.is_listened_to());
+        let was_flowing = self.connection.is_used() && self.now - self.last_heard < millis(1000);
+        let is_asking = self.exchange.as_ref().is_some_and(|frames| !frames.iter().any(Frame::is_answer));
+        let may_mend = self.connection.lose(self.now, is_asking, is_listened_to) && may_mend;
+        if was_open {
             self.tap(Entry::Note(Note::Settled));
+        }
+        if may_mend && self.down.is_none() && self.setup.transport.is_remote() {
+            if was_flowing && (self.setup.listening || self.setup.has_talker()) {
+                self.remark(Remark::Warning { text: format!("{why}, so frames may be missing here") });
+            }
+        } else if self.down.replace(why.clone()).as_ref() != Some(&why) {
             self.remark(Remark::LinkDown { why });
+        }
+    }
+
+    pub fn set_cause(&mut self, cause: Option<Cause>) {
+        if self.cause != cause {
+            self.cause = cause;
+            self.remark(Remark::Cause { text: self.cause.as_ref().map(|cause| cause.text(&self.setup)) });
         }
     }
 
@@ -196,6 +277,7 @@ impl State {
         match &entry {
             Entry::Heard(bytes) => {
                 self.last_heard = self.now;
+                self.connection.hear();
                 self.overheard
                     .iter_mut()
                     .for_each(|heard| heard.extend(bytes.iter().take(MOST_WATCHED.saturating_sub(heard.len()))));
@@ -206,6 +288,7 @@ impl State {
             }
             Entry::Note(_) => {}
         }
+        let speaks_telnet = matches!(&entry, Entry::Heard(bytes) if self.speaks_telnet(bytes));
         let record = Record { time: self.now, entry };
         let mut events = vec![];
         self.decoder.feed(&record, &mut |event| events.push(event));
@@ -222,9 +305,33 @@ impl State {
             self.publish(event);
             alarms.into_iter().for_each(|alarm| self.remark(alarm));
         }
+        let has_other_client = self.foreign.is_present(self.now);
+        match self.cause {
+            _ if speaks_telnet => self.set_cause(Some(Cause::Telnet)),
+            Some(Cause::Telnet | Cause::Programs(_)) => {}
+            _ if has_other_client => self.set_cause(Some(Cause::OtherClient)),
+            Some(Cause::NeverAnswered) if self.fruitless.is_some() => {}
+            _ => self.set_cause(None),
+        }
+    }
+
+    fn speaks_telnet(&mut self, heard: &[u8]) -> bool {
+        let is_first = !std::mem::replace(&mut self.has_heard, true);
+        !self.setup.transport.sets_line()
+            && ((is_first && cause::is_telnet_greeting(heard))
+                || (self.exchange.is_some()
+                    && cause::has_telnet_escapes(&[self.decoder.framer().unframed(), heard].concat())))
     }
 
     fn observe_frame(&mut self, frame: &Frame) {
+        if frame.checked_out() && frame.verdict != Verdict::Echo {
+            self.connection.hear_sound_frame();
+            self.fruitless = None;
+        }
+        if !self.setup.listening {
+            let is_bridged = matches!(self.setup.transport, Transport::Bridge | Transport::Rfc2217);
+            self.doubts += u64::from(self.foreign.observe(frame, is_bridged && self.job.claim != Claim::Port));
+        }
         if frame.is_damage() && !frame.checked_out() {
             self.last_garbage = self.last_garbage.max(frame.time);
         }

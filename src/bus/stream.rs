@@ -62,13 +62,21 @@ async fn attend(wire: &Wire, device: &Device) -> Result<Option<String>, Failure>
     let garbled = state.now - state.last_heard < patience;
     // A probe that restarted has to be told again. Something else that talks must be told nothing.
     state.stream.on = state.stream.on.map(|on| on && garbled);
+    let transport = state.setup.transport;
+    if transport.is_remote() && !garbled && !held_off {
+        let now = state.now;
+        state.connection.abandon(now);
+    }
+    let at = device.whereabouts();
     Ok(Some(match garbled {
         _ if held_off => "streaming is switched off".into(),
-        true => format!(
-            "bytes arrive, but no sound frame, at {}: the baud or the profile may be wrong, or A and B swapped",
-            device.line
-        ),
-        false => format!("nothing heard at {}", device.line),
+        true if transport.sets_line() => {
+            format!(
+                "bytes arrive, but no sound frame, at {at}: the baud or the profile may be wrong, or A and B swapped"
+            )
+        }
+        true => format!("bytes arrive, but no sound frame: {}, or the profile", transport.why_garbled()),
+        false => format!("nothing heard at {at}"),
     }))
 }
 

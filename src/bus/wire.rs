@@ -119,6 +119,23 @@ impl Wire {
         Ok(turn)
     }
 
+    /// A silent device holds the line for a whole timeout. While others answer, all such devices together get half of
+    /// the line's time, and a fifth once they are offline. A job does not wait.
+    pub async fn await_retry(&self, device: &Device, is_offline: bool) -> Result<(), Failure> {
+        let slot = {
+            let mut state = self.state();
+            state.live.remove(&device.id);
+            if state.live.is_empty() || self.role != Role::Device(device.id) {
+                return Ok(());
+            }
+            let timeout = device.timing.timeout;
+            let slot = state.next_retry.max(state.now + timeout);
+            state.next_retry = slot + timeout * if is_offline { 5 } else { 2 };
+            slot
+        };
+        self.until(slot, |_| false).await.map(|_| ())
+    }
+
     /// Whether a job has taken this task's device since it last looked.
     pub fn is_superseded(&self) -> bool {
         let state = self.state();

@@ -8,8 +8,11 @@ use serde::{Deserialize, Serialize};
 use super::Substitute;
 use crate::bus::device::{Device, DeviceId};
 use crate::bus::event::{Note, Remark};
-use crate::bus::setup::{PortId, Setup, Transport};
+use crate::bus::setup::{PortId, Setup};
+use crate::bus::transport::Transport;
 use crate::profile::{Origin, Profile, load};
+use crate::protocol::line::LineErrors;
+use crate::protocol::modbus::Block;
 use crate::text::printable;
 
 /// Several times as many as a bench file may have devices.
@@ -43,7 +46,10 @@ pub enum Body {
     Settled,
     Polled {
         device: DeviceId,
+        #[serde(default, skip_serializing_if = "Vec::is_empty")]
+        failed: Vec<Block>,
     },
+    LineErrors(LineErrors),
     /// The records from here to `Begin` are decoded and not shown: they come before this file's time.
     RunUp,
     Begin,
@@ -82,7 +88,8 @@ impl Packer {
             },
             Note::Line(line) => Body::Line { line: line.to_string() },
             Note::Settled => Body::Settled,
-            Note::Polled(device) => Body::Polled { device: *device },
+            Note::Polled(device, failed) => Body::Polled { device: *device, failed: failed.clone() },
+            Note::LineErrors(errors) => Body::LineErrors(*errors),
             Note::Remark(remark) => Body::Remark(remark.clone()),
         };
         bodies.into_iter().chain([body]).map(|body| Stored { port: port.0, body }).collect()
@@ -141,7 +148,13 @@ impl Unpacker {
             }
             Body::Line { line } => Note::Line(line.parse().map_err(|_| "a line setting is not readable")?),
             Body::Settled => Note::Settled,
-            Body::Polled { device } => Note::Polled(device),
+            Body::Polled { failed, .. }
+                if failed.iter().map(|block| usize::from(block.count)).sum::<usize>() > 4 << 16 =>
+            {
+                return Err("more registers fail in it than a device has".into());
+            }
+            Body::Polled { device, failed } => Note::Polled(device, failed),
+            Body::LineErrors(errors) => Note::LineErrors(errors),
             Body::Remark(remark) => Note::Remark(clean_remark(&remark).map_err(|error| error.to_string())?),
             Body::RunUp | Body::Begin | Body::Continued => return Ok(None),
         }))

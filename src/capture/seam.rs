@@ -59,7 +59,7 @@ impl Horizon {
             Output::Tap(Record { entry: Entry::Sent(bytes) | Entry::Heard(bytes), .. }) => {
                 self.tapped += bytes.len() as u64
             }
-            Output::Tap(_) => {}
+            Output::Tap(_) | Output::Log(..) => {}
             Output::Event(event) => self.follow_event(event),
         }
     }
@@ -115,9 +115,9 @@ impl Horizon {
     }
 }
 
-/// A port's set-up, its line, and how its link stands.
+/// A port's set-up, its line, how its link stands, and any known cause of trouble.
 #[derive(Clone, Default)]
-struct Standing([Option<Note>; 3]);
+struct Standing([Option<Note>; 4]);
 
 impl Standing {
     fn update(&mut self, record: &Record) {
@@ -126,6 +126,7 @@ impl Standing {
             Note::Setup(_) => 0,
             Note::Line(_) => 1,
             Note::Remark(Remark::LinkUp | Remark::LinkDown { .. }) => 2,
+            Note::Remark(Remark::Cause { .. }) => 3,
             _ => return,
         };
         self.0[slot] = Some(note.clone());

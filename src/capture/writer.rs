@@ -45,7 +45,7 @@ impl Item {
                 let (time, direction, bytes) = (frame.time, frame.direction, frame.bytes.clone());
                 Some(Item::Frame { time, direction, envelope, is_request: frame.is_request(), bytes })
             }
-            Output::Event(_) => None,
+            Output::Event(_) | Output::Log(..) => None,
         }
     }
 

@@ -7,11 +7,12 @@ use clap::{Args, Parser, Subcommand};
 
 use super::output::Format;
 use super::{change, decode, export, get, profile, read, scan, sim, sniff};
+use crate::profile::{Pins, Polarity};
 use crate::time::parse_duration;
 
 const MAIN_HELP: &str = "\
 TARGET is [PROFILE[:ADDRESS]@]PORT[,BAUD][,FRAMING]. What is left out comes from the profile.
-PORT is a device, tcp://HOST:PORT for a serial bridge, or modbus-tcp://HOST:PORT for a gateway.
+PORT is a device, tcp:// or rfc2217://HOST:PORT for a serial bridge, or modbus-tcp://HOST:PORT for a gateway.
 Exit codes: 0 done and verified; 1 the device, link or disk failed or refused; 2 bad input, nothing written.
 
 Examples:
@@ -56,14 +57,15 @@ pub struct Monitor {
 
 impl Monitor {
     pub fn is_used(&self) -> bool {
-        let Sources { targets, config, demo, interval, timeout, fields } = &self.sources;
+        let Sources { targets, config, demo, interval, timeout, startup, fields, line } = &self.sources;
         *demo
             || self.sniff
             || !targets.is_empty()
             || !fields.is_empty()
             || config.is_some()
             || self.record.is_some()
-            || interval.or(*timeout).is_some()
+            || interval.or(*timeout).or(*startup).is_some()
+            || line.pins() != Pins::default()
     }
 }
 
@@ -100,9 +102,49 @@ pub struct Sources {
     /// How long a device may take to answer [default: 1s]
     #[arg(long, value_name = "S", value_parser = positive)]
     pub timeout: Option<Duration>,
+    /// How long to leave a device alone after connecting, or let it be silent after opening its port
+    #[arg(long, value_name = "S", value_parser = parse_duration)]
+    pub startup: Option<Duration>,
     /// Only these fields, such as co2,status or holding:0-9
     #[arg(long, visible_alias = "field", value_name = "NAME,...", value_delimiter = ',')]
     pub fields: Vec<String>,
+    #[command(flatten)]
+    pub line: LineControl,
+}
+
+#[derive(Args, Clone, Copy, Default)]
+pub struct LineControl {
+    /// Hold DTR on or off
+    #[arg(long, value_name = "on|off", value_parser = level)]
+    dtr: Option<bool>,
+    /// Hold RTS on or off
+    #[arg(long, value_name = "on|off", value_parser = level)]
+    rts: Option<bool>,
+    /// Have the kernel raise RTS while sending, or with =low lower it
+    #[arg(long, value_name = "low", value_parser = polarity, num_args = 0..=1, require_equals = true, default_missing_value = "high")]
+    rs485: Option<Polarity>,
+}
+
+impl LineControl {
+    pub fn pins(self) -> Pins {
+        Pins { dtr: self.dtr, rts: self.rts, rs485: self.rs485 }
+    }
+}
+
+fn level(text: &str) -> Result<bool, &'static str> {
+    match text.to_lowercase().as_str() {
+        "on" | "high" | "true" | "1" => Ok(true),
+        "off" | "low" | "false" | "0" => Ok(false),
+        _ => Err("give on or off"),
+    }
+}
+
+fn polarity(text: &str) -> Result<Polarity, &'static str> {
+    match text.to_lowercase().as_str() {
+        "high" => Ok(Polarity::High),
+        "low" => Ok(Polarity::Low),
+        _ => Err("give high or low: the level of RTS while sending"),
+    }
 }
 
 #[derive(Args)]
@@ -208,6 +250,11 @@ pub struct OneDevice {
     /// How long it may take to answer [default: 1s]
     #[arg(long, value_name = "S", value_parser = positive)]
     pub timeout: Option<Duration>,
+    /// How long to leave it alone after connecting, or let it be silent after opening its port
+    #[arg(long, value_name = "S", value_parser = parse_duration)]
+    pub startup: Option<Duration>,
+    #[command(flatten)]
+    pub line: LineControl,
     #[command(flatten)]
     pub printing: Printing,
 }

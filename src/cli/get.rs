@@ -64,6 +64,9 @@ pub fn run(args: Arguments, global: &Global) -> Done {
     if !refused.is_empty() {
         say(format!("The device refuses to give {}", crate::text::excerpt(&refused.join(", "))));
     }
+    for (block, failure) in &snapshot.failures {
+        say(format!("{}: {block} fails: {failure}", device.name()));
+    }
     match snapshot.eeprom {
         Some(eeprom) if eeprom.damaged => Err(failed(
             "the probe's EEPROM fails its CRC. Put a backup back, over USB, with: probetop do TARGET eeprom-restore FILE",

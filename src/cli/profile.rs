@@ -102,6 +102,9 @@ pub fn run(command: Command) -> Done {
                         field.block().map_or(0, |block| block.start)
                     ));
                 }
+                for doubt in profile.fields.iter().filter_map(|field| profile.doubt_about(field)) {
+                    say(format!("Warning: {doubt}"));
+                }
                 let reads = profile.modbus().map(|_| {
                     format!(", read in {}", counted(blocks::plan(&profile, &profile.readings()).len(), "request"))
                 });

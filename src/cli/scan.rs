@@ -4,7 +4,7 @@ use std::io;
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
-use super::args::{Global, Printing, Sources, positive};
+use super::args::{Global, LineControl, Printing, Sources, positive};
 use super::output::{Format, Rows};
 use super::session::Session;
 use super::sources::Bench;
@@ -43,6 +43,8 @@ pub struct Arguments {
     #[arg(long)]
     all: bool,
     #[command(flatten)]
+    line: LineControl,
+    #[command(flatten)]
     printing: Printing,
 }
 
@@ -60,7 +62,7 @@ fn addresses(text: &str) -> Result<RangeInclusive<u8>, String> {
 }
 
 pub fn run(args: Arguments, global: &Global) -> Done {
-    let bench = Bench::of(&Sources { targets: vec![args.port.clone()], ..Sources::default() })?;
+    let bench = Bench::of(&Sources { targets: vec![args.port.clone()], line: args.line, ..Sources::default() })?;
     let port = bench
         .ports
         .first()
@@ -118,10 +120,7 @@ pub fn run(args: Arguments, global: &Global) -> Done {
         }
         Ok(_) if found == 0 => {
             let more = if args.patient { "" } else { ", or try --patient" };
-            Err(failed(format!(
-                "nothing was found on {}. Check the power and that A and B are not swapped{more}",
-                port.setup.port
-            )))
+            Err(failed(format!("nothing was found on {}. {}{more}", port.setup.port, scan::advice(&port.setup))))
         }
         scanned => scanned.map(|_| ()),
     }

@@ -8,6 +8,7 @@ use crate::bus::job::{Job, Obstacle, Report};
 use crate::bus::setup::{PortId, Setup};
 use crate::capture::recorder::Recorder;
 use crate::engine::{Command, Engine, Options, signals};
+use crate::protocol::line::LineErrors;
 use crate::time::millis;
 
 /// How often the ports' events are collected when nothing urgent wakes us.
@@ -17,6 +18,7 @@ pub const LOOK_EVERY: Duration = millis(25);
 pub struct Session {
     engine: Engine,
     port: PortId,
+    line_errors: LineErrors,
 }
 
 impl Session {
@@ -25,7 +27,15 @@ impl Session {
         options.policy.on_demand = true;
         let mut engine = Engine::new(options, Recorder::default());
         let port = engine.open(setup)?;
-        Ok(Session { engine, port })
+        Ok(Session { engine, port, line_errors: LineErrors::default() })
+    }
+
+    fn warn(&mut self, event: &Event) {
+        match event {
+            Event::Remark(_, Remark::Warning { text } | Remark::Cause { text: Some(text) }) => say(text),
+            Event::LineErrors(_, errors) => self.line_errors += *errors,
+            _ => {}
+        }
     }
 
     /// A signal cancels the job, and a procedure that has begun to write gets a moment to finish.
@@ -36,16 +46,20 @@ impl Session {
         let id = self.engine.submit(self.port, job);
         let mut stopped = false;
         loop {
-            for (_, event) in self.engine.events() {
+            let events = self.engine.events();
+            events.iter().for_each(|(_, event)| self.warn(event));
+            for (_, event) in events {
                 match event {
                     Event::Done(done, report) if done == id => {
                         return match report.obstacle {
                             Some(Obstacle::Invalid(why)) => Err(usage(why)),
+                            Some(Obstacle::Failed(why)) if self.line_errors != LineErrors::default() => {
+                                Err(failed(format!("{why}\nthe driver counted {}", self.line_errors)))
+                            }
                             Some(Obstacle::Failed(why)) => Err(failed(why)),
                             None => Ok(*report),
                         };
                     }
-                    Event::Remark(_, Remark::Warning { text }) => say(text),
                     event => observe(event),
                 }
             }
@@ -62,5 +76,13 @@ impl Session {
                 std::thread::park_timeout(LOOK_EVERY);
             }
         }
+    }
+}
+
+/// The log of writes may fail after the job has ended.
+impl Drop for Session {
+    fn drop(&mut self) {
+        self.engine.stop();
+        self.engine.events().into_iter().for_each(|(_, event)| self.warn(&event));
     }
 }

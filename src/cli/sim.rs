@@ -1,11 +1,13 @@
 //! `sim`.
 
 use std::io::Write;
+use std::net::TcpListener;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use super::{Done, failed, say, usage};
+use super::{Done, Stop, failed, say, usage};
 use crate::bus::device::Device;
+use crate::bus::transport::Transport;
 use crate::clock;
 use crate::engine::signals;
 use crate::files::profiles::Profiles;
@@ -13,8 +15,8 @@ use crate::files::{sharing, target};
 use crate::profile::input;
 use crate::protocol::line::{Framing, Line, parse_baud};
 use crate::sim::fault::{self, Setting};
-use crate::sim::pty::Running;
-use crate::sim::{Bench, Simulated};
+use crate::sim::{Bench, Simulated, pty, tcp};
+use crate::text::printable;
 use crate::time::millis;
 
 #[derive(clap::Args)]
@@ -22,7 +24,7 @@ pub struct Arguments {
     /// The devices, which share one bus
     #[arg(value_name = "PROFILE[:ADDRESS]", required = true)]
     devices: Vec<String>,
-    /// Where to put a link to the pseudo-terminal
+    /// Where to put a link to the pseudo-terminal, or modbus-tcp://HOST:PORT to be a gateway there
     #[arg(long, value_name = "PATH")]
     link: PathBuf,
     /// The baud of them all [default: each profile's own]
@@ -46,18 +48,42 @@ pub fn help() -> String {
     let line = |(_, name, chance, what): (_, &str, f64, &str)| {
         format!("  {name:15} {what}{}\n", if chance < 1.0 { format!(" (chance {chance})") } else { String::new() })
     };
-    let examples = "probetop sim vts-co2:7 ep5000:3 --baud 19200 --link /tmp/bus\n  probetop sim tmd-t4 --link /tmp/bus --fault echo --fault corrupt=0.05";
+    let examples = "probetop sim vts-co2:7 ep5000:3 --baud 19200 --link /tmp/bus\n  probetop sim tmd-t4 --link /tmp/bus --fault echo --fault corrupt=0.05\n  probetop sim tmd-t4 --link modbus-tcp://127.0.0.1:5020 --fault late,gives-up,relabels";
     format!("Faults:\n{}\nExamples:\n  {examples}", fault::KINDS.map(line).concat())
 }
 
+/// The socket of the gateway, if there is to be one.
+fn listen(args: &Arguments) -> Result<Option<TcpListener>, Stop> {
+    match Transport::of(&args.link.to_string_lossy()) {
+        (Transport::Serial, _) if args.fault.iter().any(Setting::needs_gateway) => {
+            Err(usage("a gateway's faults need a gateway: give --link modbus-tcp://127.0.0.1:PORT"))
+        }
+        (Transport::Serial, _) => Ok(None),
+        (Transport::ModbusTcp, address) => TcpListener::bind(address).map(Some).map_err(|error| {
+            failed(format!("cannot listen at {}: {error}. Give a free HOST:PORT of this machine", printable(address)))
+        }),
+        _ => Err(usage("the link is a path, or modbus-tcp://HOST:PORT")),
+    }
+}
+
 pub fn run(args: Arguments) -> Done {
-    let (profiles, port) = (Profiles::load(), args.link.to_string_lossy());
+    let listener = listen(&args)?;
+    let port = match &listener {
+        Some(listener) => format!("modbus-tcp://{}", listener.local_addr()?),
+        None => args.link.to_string_lossy().into(),
+    };
+    let profiles = Profiles::load();
     let mut devices: Vec<Arc<Device>> = vec![];
     for who in &args.devices {
         let device = target::device(who, &port, &profiles).map_err(usage)?;
         sharing::conflict(&devices, &device).map_or(Ok(()), |why| Err(usage(why)))?;
         let line =
             Line { baud: args.baud.unwrap_or(device.line.baud), framing: args.framing.unwrap_or(device.line.framing) };
+        if listener.is_some() && device.profile.modbus().is_none() {
+            return Err(usage(format!("only Modbus devices can be behind a gateway, and {} is none", device.name())));
+        }
+        // A gateway has one line for all.
+        let line = devices.first().filter(|_| listener.is_some()).map_or(line, |first| first.line);
         devices.push(Arc::new(Device { line, ..device }));
     }
     let mut simulated: Vec<_> =
@@ -75,20 +101,22 @@ pub fn run(args: Arguments) -> Done {
         }
     }
     signals::watch(false)?;
-    let mut running =
-        Running::start(Bench::new(clock::now(), simulated, args.fault, args.seed), &args.link).map_err(|error| {
-            match error.kind() {
-                std::io::ErrorKind::AlreadyExists => {
-                    usage(format!("{port} exists, and is not a simulator's link. Choose another path"))
-                }
-                _ => failed(format!("cannot put a pseudo-terminal at {port}: {error}")),
-            }
-        })?;
+    let bench = Bench::new(clock::now(), simulated, args.fault, args.seed);
+    let started = match listener {
+        Some(listener) => tcp::start(bench, listener),
+        None => pty::start(bench, &args.link),
+    };
+    let mut running = started.map_err(|error| match error.kind() {
+        std::io::ErrorKind::AlreadyExists => {
+            usage(format!("{port} exists, and is not a simulator's link. Choose another path"))
+        }
+        _ => failed(format!("cannot put a pseudo-terminal at {port}: {error}")),
+    })?;
     // It serves on even if nobody reads this.
     let _ = devices.iter().try_for_each(|device| writeln!(std::io::stdout(), "{}", device.target()));
     say("Simulating. Ctrl-C stops.");
     while !signals::ended() {
-        running.failure().map_or(Ok(()), |error| Err(failed(format!("the pseudo-terminal failed: {error}"))))?;
+        running.failure().map_or(Ok(()), |error| Err(failed(format!("{port} failed: {error}"))))?;
         std::thread::park_timeout(millis(500));
     }
     Ok(())

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::io::Write;
 use std::time::Duration;
 
-use super::args::{Global, Printing, Sources, positive};
+use super::args::{Global, LineControl, Printing, Sources, positive};
 use super::output::{self, FramePrinter};
 use super::session::LOOK_EVERY;
 use super::sources::Bench;
@@ -26,11 +26,13 @@ pub struct Arguments {
     #[arg(long, value_name = "S", value_parser = positive)]
     duration: Option<Duration>,
     #[command(flatten)]
+    line: LineControl,
+    #[command(flatten)]
     printing: Printing,
 }
 
 pub fn run(args: Arguments, global: &Global) -> Done {
-    let mut bench = Bench::of(&Sources { targets: args.targets, ..Sources::default() })?;
+    let mut bench = Bench::of(&Sources { targets: args.targets, line: args.line, ..Sources::default() })?;
     signals::watch(false)?;
     let mut engine = Engine::new(bench.options(global), Recorder::default());
     for port in &mut bench.ports {
@@ -50,18 +52,21 @@ pub fn run(args: Arguments, global: &Global) -> Done {
         }
         for (id, event) in engine.events() {
             let setup = &bench.ports[usize::from(id.0)].setup;
+            statistics.observe(&event);
             match event {
                 Event::Frame(frame) => {
                     (heard, understood) = (true, understood || frame.checked_out());
-                    statistics.add(&frame);
                     let device = frame.station().and_then(|station| setup.at(station));
                     printer.print(&mut out, &frame, Some(&setup.port), device.map(|device| &**device))?;
                 }
                 Event::Remark(_, Remark::LinkUp) if opened.insert(id) => {
-                    say(format!("Listening on {} at {}", setup.port, setup.first_line()))
+                    say(format!("Listening on {}", setup.whereabouts()))
                 }
                 Event::Remark(_, Remark::LinkDown { why }) if !opened.contains(&id) => return Err(failed(why)),
-                Event::Remark(_, Remark::LinkDown { why: text } | Remark::Warning { text }) => say(text),
+                Event::Remark(
+                    _,
+                    Remark::LinkDown { why: text } | Remark::Warning { text } | Remark::Cause { text: Some(text) },
+                ) => say(text),
                 _ => {}
             }
         }
@@ -73,6 +78,7 @@ pub fn run(args: Arguments, global: &Global) -> Done {
     } else if !understood && bench.ports.iter().any(|port| port.setup.devices.is_empty()) {
         say("No frame checked out. A device that talks unasked is decoded only by its profile: sniff PROFILE@PORT");
     }
+    statistics.driver_counts().iter().for_each(|counts| say(format!("In all, {counts}.")));
     match engine.dropped_frames() {
         0 => Ok(()),
         dropped => Err(failed(format!(

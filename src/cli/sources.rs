@@ -19,6 +19,7 @@ use crate::files::profiles::Profiles;
 use crate::files::sharing::{self, Grouped};
 use crate::files::target::Target;
 use crate::files::{self, bench};
+use crate::profile::Pins;
 use crate::sim::demo::Demo;
 use crate::text;
 
@@ -27,6 +28,7 @@ pub struct Bench {
     pub ports: Vec<Grouped>,
     /// Runs for as long as it is kept.
     pub demo: Option<Demo>,
+    pins: Pins,
 }
 
 impl Bench {
@@ -61,12 +63,12 @@ impl Bench {
         targets.retain(|target| target.device.as_ref().is_none_or(|device| !device.fields.is_empty()));
         let mut ports = sharing::group(&targets).map_err(usage)?;
         demo.iter().for_each(|demo| demo.claim(&mut ports));
-        Ok(Bench { ports, profiles, demo })
+        Ok(Bench { ports, profiles, demo, pins: sources.line.pins() })
     }
 
     pub fn options(&self, global: &Global) -> Options {
-        let state_folder = files::state_folder();
-        Options { policy: Policy { read_only: global.read_only, on_demand: false }, state_folder, quiet: false }
+        let policy = Policy { read_only: global.read_only, on_demand: false };
+        Options { policy, pins: self.pins, state_folder: files::state_folder(), quiet: false }
     }
 
     /// Finds what is on each port that was named without a device.
@@ -78,7 +80,7 @@ impl Bench {
             let scan = Scan { listen: scan::LONG_LISTEN, ..port.scan(&self.profiles) };
             Session::open(port.setup.clone(), options.clone())?.run(Job::Scan(scan), |event| match event {
                 Event::Scan(_, Finding::Found { device, overheard }) => {
-                    say(format!("Found {}", device.target()));
+                    say(format!("Found {}", device.brief_target()));
                     port.setup.listening |= overheard;
                     found.push(Device::clone(&device));
                 }
@@ -102,10 +104,7 @@ impl Bench {
 pub fn tuned(mut device: Device, sources: &Sources) -> Device {
     let has = |name: &&String| device.clone().choosing(std::slice::from_ref(name)).is_ok();
     let fields = sources.fields.iter().filter(has).cloned().collect();
-    let _ = tune(
-        &mut [&mut device],
-        &Sources { fields, interval: sources.interval, timeout: sources.timeout, ..Sources::default() },
-    );
+    let _ = tune(&mut [&mut device], &Sources { fields, targets: vec![], config: None, ..*sources });
     device
 }
 
@@ -115,6 +114,8 @@ fn tune(devices: &mut [&mut Device], sources: &Sources) -> Result<(), Stop> {
             device.timing.interval = sources.interval.unwrap_or(device.timing.interval);
         }
         device.timing.timeout = sources.timeout.unwrap_or(device.timing.timeout);
+        device.timing.startup = sources.startup.unwrap_or(device.timing.startup);
+        device.pins = sources.line.pins().or(device.pins);
     }
     choose_fields(devices, &sources.fields)
 }
@@ -138,8 +139,9 @@ pub fn choose_fields(devices: &mut [&mut Device], names: &[String]) -> Result<()
 
 /// The one device of `get`, `set` and `do`.
 pub fn one_device(args: &OneDevice, global: &Global) -> Result<(Setup, Arc<Device>, Options), Stop> {
+    let OneDevice { timeout, startup, line, .. } = *args;
     let bench =
-        Bench::of(&Sources { targets: vec![args.target.clone()], timeout: args.timeout, ..Sources::default() })?;
+        Bench::of(&Sources { targets: vec![args.target.clone()], timeout, startup, line, ..Sources::default() })?;
     let found = bench.ports.first().and_then(|port| Some((port.setup.clone(), port.setup.devices.first()?.clone())));
     let (setup, device) = found.ok_or_else(|| {
         usage(format!(

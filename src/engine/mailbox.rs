@@ -42,7 +42,7 @@ impl Mailbox {
     pub fn post(&self, port: PortId, events: impl Iterator<Item = Event>) {
         let (mut contents, mut urgent) = (self.lock(), false);
         for event in events {
-            let routine = matches!(event, Event::Frame(_) | Event::Sample(_));
+            let routine = matches!(event, Event::Frame(_) | Event::Sample(_) | Event::LineErrors(..));
             urgent |= !routine;
             if contents.events.len() < CAPACITY + if routine { 0 } else { RESERVE } {
                 contents.events.push((port, event));

@@ -19,6 +19,7 @@ use crate::bus::job::Job;
 use crate::bus::setup::{PortId, Setup};
 use crate::capture::recorder::Recorder;
 use crate::clock;
+use crate::profile::Pins;
 use crate::time::millis;
 use mailbox::Mailbox;
 
@@ -42,6 +43,8 @@ pub enum Command {
 #[derive(Clone, Default)]
 pub struct Options {
     pub policy: Policy,
+    /// Levels that go before those of the devices' profiles.
+    pub pins: Pins,
     /// Where EEPROM backups and the log of writes go.
     pub state_folder: Option<PathBuf>,
     /// Publish no good frames and no samples but each device's first: the recorder alone wants them.

@@ -10,13 +10,13 @@ use toml::Spanned;
 
 use super::profiles::{Profiles, is_path};
 use crate::bus::device::Device;
-use crate::bus::setup::Transport;
+use crate::bus::transport::Transport;
 use crate::document::{BadFile, Document, Span, Words};
 use crate::files::sharing;
 use crate::files::target::Target;
 use crate::link;
 use crate::profile::field::{Field, Limits};
-use crate::profile::raw;
+use crate::profile::{Pins, Polarity, raw};
 
 const FORMAT: u32 = 1;
 const MOST_DEVICES: usize = 1000;
@@ -38,8 +38,10 @@ struct Entry {
     interval: Option<Span>,
     timeout: Option<Spanned<Span>>,
     rest: Option<Span>,
+    startup: Option<Span>,
     dtr: Option<bool>,
     rts: Option<bool>,
+    rs485: Option<Polarity>,
     fields: Option<Spanned<Vec<String>>>,
     #[serde(default)]
     alarms: IndexMap<Spanned<String>, Limits>,
@@ -70,17 +72,9 @@ pub fn load(path: &Path, profiles: &Profiles) -> Result<Vec<Target>, BadFile> {
 }
 
 fn build(entry: &Entry, folder: &Path, profiles: &Profiles, document: Document) -> Result<Target, BadFile> {
-    let text = entry.target.get_ref().trim();
     // A profile's path is taken from where the bench file is, so that the two can move together.
-    let names_a_file =
-        text.rsplit_once('@').is_some_and(|(who, _)| is_path(who.rsplit_once(':').map_or(who, |(spec, _)| spec)));
-    let text = if names_a_file && !text.starts_with("~/") {
-        folder.join(text).to_string_lossy().into()
-    } else {
-        text.to_string()
-    };
-    let mut target =
-        Target::parse(&text, profiles).map_err(|error| document.error(Some(entry.target.span()), error))?;
+    let mut target = Target::parse_in(folder, entry.target.get_ref(), profiles)
+        .map_err(|error| document.error(Some(entry.target.span()), error))?;
     let Some(mut device) = target.device.take() else {
         return Err(document.error(
             Some(entry.target.span()),
@@ -93,12 +87,15 @@ fn build(entry: &Entry, folder: &Path, profiles: &Profiles, document: Document) 
     }
     let timeout = entry.timeout.clone().map(Spanned::into_inner);
     let timing = &mut device.timing;
-    for (given, slot) in
-        [(entry.interval, &mut timing.interval), (timeout, &mut timing.timeout), (entry.rest, &mut timing.rest)]
-    {
+    for (given, slot) in [
+        (entry.interval, &mut timing.interval),
+        (timeout, &mut timing.timeout),
+        (entry.rest, &mut timing.rest),
+        (entry.startup, &mut timing.startup),
+    ] {
         *slot = given.map_or(*slot, |span| span.0);
     }
-    (device.pins.dtr, device.pins.rts) = (entry.dtr.or(device.pins.dtr), entry.rts.or(device.pins.rts));
+    device.pins = Pins { dtr: entry.dtr, rts: entry.rts, rs485: entry.rs485 }.or(device.pins);
     if let Some(fields) = &entry.fields {
         device = device.choosing(fields.get_ref()).map_err(|error| document.error(Some(fields.span()), error))?;
     }
@@ -118,7 +115,7 @@ fn build(entry: &Entry, folder: &Path, profiles: &Profiles, document: Document) 
 
 /// A name that finds the port from any folder. A link is kept, since what it leads to may change.
 fn lasting_port(port: &str) -> String {
-    let absolute = || std::path::absolute(port).ok().filter(|_| link::parse(port).0 == Transport::Serial);
+    let absolute = || std::path::absolute(port).ok().filter(|_| Transport::of(port).0 == Transport::Serial);
     link::ports::stable_name(port).or_else(|| Some(absolute()?.to_string_lossy().into())).unwrap_or(port.into())
 }
 
@@ -134,10 +131,11 @@ pub fn render(devices: &[Arc<Device>]) -> String {
             vec![format!("target = {}", quoted(&Device { profile_spec, port, ..Device::clone(device) }.target()))];
         lines.extend(device.label.as_deref().map(|label| format!("label = {}", quoted(label))));
         let (own, usual) = (device.timing, device.profile.timing);
-        let timings: [(&str, Duration, Duration); 3] = [
+        let timings: [(&str, Duration, Duration); 4] = [
             ("interval", own.interval, usual.interval),
             ("timeout", own.timeout, usual.timeout),
             ("rest", own.rest, usual.rest),
+            ("startup", own.startup, usual.startup),
         ];
         lines.extend(
             timings.iter().filter(|it| it.1 != it.2).map(|(key, span, _)| format!("{key} = {}", span.as_secs_f64())),
@@ -147,6 +145,8 @@ pub fn render(devices: &[Arc<Device>]) -> String {
         lines.extend(
             pins.iter().filter(|it| it.1 != it.2).filter_map(|(key, level, _)| Some(format!("{key} = {}", (*level)?))),
         );
+        let rs485 = device.pins.rs485.filter(|_| device.pins.rs485 != device.profile.pins.rs485);
+        lines.extend(rs485.and_then(|polarity| Some(format!("rs485 = {}", toml::Value::try_from(polarity).ok()?))));
         lines.extend(
             (!device.chosen.is_empty()).then(|| format!("fields = {}", toml::Value::from(device.chosen.clone()))),
         );

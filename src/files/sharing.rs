@@ -6,8 +6,8 @@ use super::profiles::Profiles;
 use super::target::{BadTarget, Target};
 use crate::bus::device::Device;
 use crate::bus::scan::Scan;
-use crate::bus::setup::{Setup, Transport};
-use crate::link;
+use crate::bus::setup::Setup;
+use crate::bus::transport::Transport;
 use crate::protocol::line::{Framing, Line};
 
 /// Whether two names lead to one port.
@@ -67,7 +67,7 @@ pub fn group(targets: &[Target]) -> Result<Vec<Grouped>, BadTarget> {
         let sharing: Vec<_> = targets.iter().filter(|target| same_port(&target.port, &first.port)).collect();
         let (baud, framing) =
             (sharing.iter().find_map(|target| target.baud), sharing.iter().find_map(|target| target.framing));
-        let mut setup = Setup { port: first.port.clone(), transport: link::parse(&first.port).0, ..Setup::default() };
+        let mut setup = Setup { port: first.port.clone(), transport: Transport::of(&first.port).0, ..Setup::default() };
         for (target, device) in sharing.iter().filter_map(|target| Some((target, target.device.as_ref()?))) {
             let line = Line {
                 baud: target.baud.or(baud).unwrap_or(device.line.baud),
@@ -76,8 +76,8 @@ pub fn group(targets: &[Target]) -> Result<Vec<Grouped>, BadTarget> {
             conflict(&setup.devices, device).map_or(Ok(()), |why| Err(BadTarget::Conflict(why)))?;
             setup.devices.push(Arc::new(Device { line, ..device.clone() }));
         }
-        let differ = setup.transport == Transport::Serial
-            && setup.devices.iter().any(|device| device.line != setup.first_line());
+        let differ =
+            setup.transport.sets_line() && setup.devices.iter().any(|device| device.line != setup.first_line());
         let each = || {
             setup
                 .devices

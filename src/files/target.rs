@@ -1,10 +1,11 @@
 //! Targets as users type them.
 
+use std::path::Path;
+
 use crate::bus::device::Device;
-use crate::bus::setup::Transport;
+use crate::bus::transport::Transport;
 use crate::files::expand_home;
-use crate::files::profiles::Profiles;
-use crate::link;
+use crate::files::profiles::{Profiles, is_path};
 use crate::profile::catalog::NoProfile;
 use crate::protocol::line::{self, Framing};
 use crate::text::{self, excerpt};
@@ -33,12 +34,16 @@ pub struct Target {
 
 impl Target {
     pub fn parse(text: &str, profiles: &Profiles) -> Result<Target, BadTarget> {
+        Target::parse_in(Path::new(""), text, profiles)
+    }
+
+    /// A profile's path is taken from `folder`.
+    pub fn parse_in(folder: &Path, text: &str, profiles: &Profiles) -> Result<Target, BadTarget> {
         let malformed = |why: &dyn ToString| BadTarget::Malformed { target: excerpt(text), why: why.to_string() };
-        let (who, rest) = text.trim().rsplit_once('@').map_or((None, text.trim()), |(who, rest)| (Some(who), rest));
-        let mut parts = rest.split(',').map(str::trim);
-        let mut target =
-            Target { port: expand_home(parts.next().unwrap_or_default()), device: None, baud: None, framing: None };
-        for part in parts {
+        let (who, rest) = split_profile(folder, text.trim(), profiles);
+        let (port, settings) = split_port(rest);
+        let mut target = Target { port: expand_home(port.trim()), device: None, baud: None, framing: None };
+        for part in settings.split(',').skip(1).map(str::trim) {
             let repeated = match part.bytes().all(|byte| byte.is_ascii_digit()) {
                 true => target.baud.replace(line::parse_baud(part).map_err(|error| malformed(&error))?).is_some(),
                 false => {
@@ -49,7 +54,7 @@ impl Target {
                 return Err(malformed(&"it gives the baud or the framing twice"));
             }
         }
-        let (transport, address) = link::parse(&target.port);
+        let (transport, address) = Transport::of(&target.port);
         let has_port_number =
             address.rsplit_once(':').is_some_and(|(host, number)| !host.is_empty() && number.parse::<u16>().is_ok());
         match transport {
@@ -57,7 +62,9 @@ impl Target {
                 return Err(malformed(&"the port is missing"));
             }
             Transport::Serial if address.contains("://") => {
-                return Err(malformed(&"a remote port is tcp://HOST:PORT or modbus-tcp://HOST:PORT"));
+                return Err(malformed(
+                    &"a remote port is tcp://HOST:PORT, rfc2217://HOST:PORT or modbus-tcp://HOST:PORT",
+                ));
             }
             Transport::Serial
                 if who.is_none() && profiles.catalog.get(address.split(':').next().unwrap_or_default()).is_ok() =>
@@ -65,12 +72,12 @@ impl Target {
                 return Err(malformed(&"that is a profile, and the port is missing"));
             }
             Transport::ModbusTcp if !address.contains(':') => target.port.push_str(":502"),
-            Transport::Bridge | Transport::ModbusTcp if !has_port_number => {
+            Transport::Bridge | Transport::Rfc2217 | Transport::ModbusTcp if !has_port_number => {
                 return Err(malformed(&"a remote port needs HOST:PORT"));
             }
             _ => {}
         }
-        target.device = who.map(|who| device(who, &target.port, profiles)).transpose()?;
+        target.device = who.map(|who| device(&who, &target.port, profiles)).transpose()?;
         if transport == Transport::ModbusTcp
             && target.device.as_ref().is_some_and(|device| device.profile.modbus().is_none())
         {
@@ -89,13 +96,43 @@ impl Target {
     }
 }
 
+fn split_address(who: &str) -> (&str, Option<&str>) {
+    let split = who.rsplit_once(':').filter(|(_, after)| !after.contains(['/', '.']));
+    split.map_or((who, None), |(spec, address)| (spec, Some(address)))
+}
+
+/// Parts `PROFILE[:ADDRESS]` from the rest. The path of a profile and that of a port may both hold an `@`, so the split is
+/// at the first that follows a profile.
+fn split_profile<'a>(folder: &Path, text: &'a str, profiles: &Profiles) -> (Option<String>, &'a str) {
+    let located = |who: &str| match is_path(split_address(who).0) && !who.starts_with("~/") {
+        true => folder.join(who).to_string_lossy().into(),
+        false => who.to_string(),
+    };
+    let is_profile = |who: &str| match split_address(who).0 {
+        spec if is_path(spec) => Path::new(&expand_home(spec)).is_file(),
+        spec => profiles.catalog.get(spec).is_ok(),
+    };
+    let splits = || text.match_indices('@').map(|(at, _)| (located(&text[..at]), &text[at + 1..]));
+    let is_bare_port = || exists(split_port(text).0) || text.starts_with("/dev/");
+    // Failing that, the split that gives the most useful error.
+    let unknown = || splits().find(|(who, _)| !is_path(who)).or(splits().next_back()).filter(|_| !is_bare_port());
+    splits().find(|(who, _)| is_profile(who)).or_else(unknown).map_or((None, text), |(who, rest)| (Some(who), rest))
+}
+
+fn exists(port: &str) -> bool {
+    Path::new(&expand_home(port)).exists()
+}
+
+/// Parts a port from the line settings, which begin with a comma. The path of a port that exists may hold one too.
+fn split_port(text: &str) -> (&str, &str) {
+    let ends = || text.match_indices(',').map(|(at, _)| at).chain([text.len()]);
+    text.split_at(ends().find(|&end| exists(&text[..end])).or(ends().next()).unwrap_or_default())
+}
+
 /// `PROFILE[:ADDRESS]`.
 pub fn device(who: &str, port: &str, profiles: &Profiles) -> Result<Device, BadTarget> {
     let malformed = |why: String| BadTarget::Malformed { target: excerpt(who), why };
-    let (spec, address) = who
-        .rsplit_once(':')
-        .filter(|(_, after)| !after.contains(['/', '.']))
-        .map_or((who, None), |(spec, address)| (spec, Some(address)));
+    let (spec, address) = split_address(who);
     let profile = profiles.resolve(spec)?;
     let allowed = match profile.modbus() {
         Some(modbus) => modbus.addresses.clone(),
@@ -104,8 +141,8 @@ pub fn device(who: &str, port: &str, profiles: &Profiles) -> Result<Device, BadT
         }
         None => 0..=255,
     };
-    // Addresses above 247 are reserved on paper, and used in practice.
-    let usable = |address: &u8| allowed.contains(address) || *address > 247;
+    // Addresses above 247 are reserved on paper, and used in practice. 0 is every device's, and a gateway's own.
+    let usable = |address: &u8| allowed.contains(address) || matches!(address, 0 | 248..);
     let bad_address =
         || malformed(format!("an address of {} is {} to {}", profile.name, allowed.start(), allowed.end()));
     let address =

@@ -1,12 +1,11 @@
-//! The serial ports of this machine: their lasting names, who holds them, and what to say when one will not open.
+//! The serial ports of this machine, their lasting names, and what to say when one will not open.
 
 use std::fs;
 use std::os::unix::fs::MetadataExt;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
-use serialport::SerialPortType;
-
-use crate::text::printable;
+use super::adapter::Adapter;
+use super::holders;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct PortInfo {
@@ -19,71 +18,43 @@ pub struct PortInfo {
     pub held_by: Vec<String>,
 }
 
+/// Whether `/dev/NAME` is a serial port with hardware behind it.
+fn is_port(root: &Path, name: &str) -> bool {
+    let tty = root.join("sys/class/tty").join(name);
+    // The 8250 driver makes ports in advance, whether or not there is a UART. Those have type 0.
+    let is_placeholder = fs::read_to_string(tty.join("type")).is_ok_and(|kind| kind.trim() == "0");
+    // Bluetooth ports have no device, and macOS has no sysfs.
+    name.starts_with("rfcomm") || name.starts_with("cu.") || (tty.join("device").is_dir() && !is_placeholder)
+}
+
 pub fn list() -> Vec<PortInfo> {
-    // `available_ports` panics without this folder.
-    let found = if cfg!(target_os = "linux") && !Path::new("/sys/class/tty").is_dir() {
-        vec![]
-    } else {
-        serialport::available_ports().unwrap_or_default()
-    };
-    let describe = |port: serialport::SerialPortInfo| {
-        let usb = if let SerialPortType::UsbPort(usb) = port.port_type { Some(usb) } else { None };
-        let words = usb
-            .iter()
-            .flat_map(|usb| [&usb.manufacturer, &usb.product])
-            .flatten()
-            .map(|words| printable(words))
-            .collect::<Vec<_>>();
+    let root = Path::new("/");
+    let describe = |name: String| {
+        let path = format!("/dev/{name}");
+        let adapter = Adapter::at(root, Path::new(&path));
         PortInfo {
-            stable_name: stable_name(&port.port_name),
-            usb_id: usb.as_ref().map(|usb| format!("{:04x}:{:04x}", usb.vid, usb.pid)),
-            description: Some(words.join(" ")).filter(|words| !words.is_empty()),
-            serial_number: usb
-                .as_ref()
-                .and_then(|usb| usb.serial_number.as_deref())
-                .map(|serial| printable(serial).into()),
-            held_by: holders(&port.port_name),
-            path: port.port_name,
+            stable_name: stable_name(&path),
+            usb_id: adapter.as_ref().map(|adapter| adapter.usb_id.clone()),
+            description: adapter.as_ref().and_then(|adapter| adapter.description.clone()),
+            serial_number: adapter.and_then(|adapter| adapter.serial_number),
+            held_by: holders::all(&path),
+            path,
         }
     };
-    let mut ports: Vec<_> =
-        found.into_iter().filter(|port| Path::new(&port.port_name).exists()).map(describe).collect();
+    let names = fs::read_dir("/dev").into_iter().flatten().flatten().filter_map(|it| it.file_name().into_string().ok());
+    let mut ports: Vec<_> = names.filter(|name| is_port(root, name)).map(describe).collect();
     ports.sort_by(|a, b| (a.usb_id.is_none(), &a.path).cmp(&(b.usb_id.is_none(), &b.path)));
     ports
 }
 
 /// A name that finds the same adapter after it has been unplugged, when `path` may be another's.
 pub fn stable_name(path: &str) -> Option<String> {
-    stable_name_under(Path::new("/"), Path::new(path)).map(|name| name.to_string_lossy().into())
-}
-
-fn stable_name_under(root: &Path, path: &Path) -> Option<PathBuf> {
-    // A link is a name that somebody chose to last.
-    let node = fs::canonicalize(path).ok().filter(|_| !path.is_symlink())?;
-    let link_in = |folder: &str| {
-        let mut links: Vec<_> = fs::read_dir(root.join(folder)).ok()?.flatten().map(|entry| entry.path()).collect();
-        links.sort();
-        links.into_iter().find(|link| fs::canonicalize(link).is_ok_and(|target| target == node))
-    };
-    // Without a serial number, the by-id name is only the model, and any like adapter would take it.
-    let device = fs::canonicalize(root.join("sys/class/tty").join(node.file_name()?).join("device")).ok()?;
-    let usb_device = device.ancestors().find(|folder| folder.join("idVendor").exists());
-    let by_id = usb_device.filter(|folder| folder.join("serial").exists()).and_then(|_| link_in("dev/serial/by-id"));
-    by_id.or_else(|| link_in("dev/serial/by-path"))
-}
-
-/// The other processes that have `path` open, as far as we may see.
-pub fn holders(path: &str) -> Vec<String> {
-    let Ok(node) = fs::canonicalize(path) else { return vec![] };
-    let holder = |process: fs::DirEntry| {
-        let pid: u32 = process.file_name().to_str()?.parse().ok().filter(|&pid| pid != std::process::id())?;
-        fs::read_dir(process.path().join("fd"))
-            .ok()?
-            .flatten()
-            .find(|fd| fs::read_link(fd.path()).is_ok_and(|target| target == node))?;
-        Some(format!("{} (pid {pid})", printable(fs::read_to_string(process.path().join("comm")).ok()?.trim())))
-    };
-    fs::read_dir("/proc").into_iter().flatten().flatten().filter_map(holder).collect()
+    let (root, path) = (Path::new("/"), Path::new(path));
+    // Any other link is a name that somebody chose to last.
+    if path.is_symlink() && !path.starts_with("/dev/serial/by-id") {
+        return None;
+    }
+    Some(Adapter::at(root, path)?.stable_name(root)?.to_string_lossy().into())
 }
 
 /// An adapter has nothing to do with a missing path outside `/dev`, such as a simulator's link.
@@ -118,13 +89,6 @@ pub fn missing_hint() -> String {
     }
 }
 
-pub fn busy_hint(path: &str) -> String {
-    match &holders(path)[..] {
-        [] => "another program has it open. Close that one. ModemManager holds a new port for some seconds".into(),
-        holders => format!("it is held by {}. Close that first", holders.join(" and ")),
-    }
-}
-
 pub fn denied_hint(path: &str) -> String {
     let group_named = |gid: u32| {
         let groups = fs::read_to_string("/etc/group").ok()?;
@@ -144,8 +108,6 @@ pub fn denied_hint(path: &str) -> String {
 
 #[cfg(test)]
 mod tests {
-    use std::os::unix::fs::symlink;
-
     use super::*;
 
     #[test]
@@ -157,20 +119,18 @@ mod tests {
     }
 
     #[test]
-    fn an_adapter_is_followed_by_its_serial_number_or_else_by_its_socket() {
-        let folder = tempfile::tempdir().unwrap();
-        let root = folder.path().canonicalize().unwrap();
-        for folder in ["dev/serial/by-id", "dev/serial/by-path", "sys/class/tty/ttyUSB0", "sys/usb/1-1/1-1:1.0"] {
-            fs::create_dir_all(root.join(folder)).unwrap();
-        }
-        let node = root.join("dev/ttyUSB0");
-        fs::write(&node, "").unwrap();
-        fs::write(root.join("sys/usb/1-1/idVendor"), "1a86").unwrap();
-        symlink(root.join("sys/usb/1-1/1-1:1.0"), root.join("sys/class/tty/ttyUSB0/device")).unwrap();
-        symlink(&node, root.join("dev/serial/by-id/model")).unwrap();
-        symlink(&node, root.join("dev/serial/by-path/socket")).unwrap();
-        assert_eq!(stable_name_under(&root, &node), Some(root.join("dev/serial/by-path/socket")));
-        fs::write(root.join("sys/usb/1-1/serial"), "A1").unwrap();
-        assert_eq!(stable_name_under(&root, &node), Some(root.join("dev/serial/by-id/model")));
+    fn a_uart_is_listed_on_any_bus_unless_it_does_not_exist() {
+        let root = tempfile::tempdir().unwrap();
+        let ttys =
+            [("ttyS0", "device", "4"), ("ttyS2", "device", "0"), ("ttyUSB0", "device", ""), ("tty1", "power", "")];
+        let listed = ttys.map(|(name, folder, kind)| {
+            let tty = root.path().join("sys/class/tty").join(name);
+            fs::create_dir_all(tty.join(folder)).unwrap();
+            if !kind.is_empty() {
+                fs::write(tty.join("type"), format!("{kind}\n")).unwrap();
+            }
+            is_port(root.path(), name)
+        });
+        assert_eq!(listed, [true, false, true, false]);
     }
 }

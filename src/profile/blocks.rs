@@ -20,6 +20,10 @@ impl Read {
         Some(Read { block: pieces.iter().copied().reduce(joined)?, pieces: pieces.to_vec() })
     }
 
+    pub fn pieces(&self) -> &[Block] {
+        &self.pieces
+    }
+
     /// Two smaller reads for when the device refuses this one, parted at its widest gap or else in the middle.
     pub fn split(&self) -> Option<[Read; 2]> {
         let gap = |at: usize| u32::from(self.pieces[at].start).saturating_sub(self.pieces[at - 1].end());

@@ -148,6 +148,14 @@ pub struct Setting {
     pub confirm: Option<String>,
     /// What to check when the device takes the write and does not change.
     pub if_ignored: Option<String>,
+    /// The holding register or coil that takes it, if that is not where it is read.
+    pub write_address: Option<u16>,
+    /// It is never read, as a key or a command is not.
+    #[serde(default)]
+    pub write_only: bool,
+    /// What those two come to.
+    #[serde(skip)]
+    pub written_at: Option<Block>,
 }
 
 /// In the order in which several are changed: a device moves to a free address before it meets other devices' bauds.
@@ -170,11 +178,21 @@ impl Field {
         if let Place::Registers(block) = self.place { Some(block) } else { None }
     }
 
+    /// Where it is written, if it is a setting in registers.
+    pub fn write_block(&self) -> Option<Block> {
+        self.setting.as_ref()?.written_at.or(self.block())
+    }
+
+    /// Whether its registers hold bits that are not its own, which a write must keep.
+    pub fn shares_register(&self) -> bool {
+        self.block().is_some_and(|block| !block.table.holds_bits()) && !self.coding.fills_its_bytes()
+    }
+
     /// Whether two whole-register fields share a register.
     pub fn overlaps(&self, other: &Field) -> bool {
         let whole = self.coding.bits.is_none() || other.coding.bits.is_none();
-        self.block()
-            .zip(other.block())
+        self.write_block()
+            .zip(other.write_block())
             .is_some_and(|(a, b)| whole && a.table == b.table && u32::from(a.start.max(b.start)) < a.end().min(b.end()))
     }
 

@@ -65,6 +65,22 @@ pub enum Origin {
 pub struct Pins {
     pub dtr: Option<bool>,
     pub rts: Option<bool>,
+    /// The kernel's RS-485 mode, in which the driver puts RTS at this level while it sends.
+    pub rs485: Option<Polarity>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize, serde::Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Polarity {
+    High,
+    Low,
+}
+
+impl Pins {
+    /// With `other`'s levels where this gives none.
+    pub fn or(self, other: Pins) -> Pins {
+        Pins { dtr: self.dtr.or(other.dtr), rts: self.rts.or(other.rts), rs485: self.rs485.or(other.rs485) }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -74,8 +90,10 @@ pub struct Timing {
     pub timeout: Duration,
     /// The silence that the device needs before a request.
     pub rest: Duration,
-    /// How long it is silent after power-up or a reset.
+    /// How long it is silent after power-up or a reset, and how long it must be left alone after a TCP connection opens.
     pub startup: Duration,
+    /// How long a written value may take to show.
+    pub read_back: Duration,
 }
 
 #[derive(Clone, Debug)]
@@ -103,6 +121,17 @@ pub struct Modbus {
     pub browse: bool,
     pub identify: Vec<Mark>,
     pub mailbox: Option<Mailbox>,
+    /// Written before and after each change, and not read back: to unlock, and to save.
+    pub before_write: Vec<Write>,
+    pub after_write: Vec<Write>,
+}
+
+/// A value for one holding register.
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Write {
+    pub address: u16,
+    pub value: u16,
 }
 
 /// Something that tells this model from others.
@@ -271,12 +300,31 @@ impl Profile {
         (0..needed.len()).filter(|&id| needed[id]).collect()
     }
 
+    /// For a setting that is read from an input register, and does not say where it is written: why the holding register of
+    /// the same number may not be the place. It is, in a device that has no holding registers to read.
+    pub fn doubt_about(&self, field: &Field) -> Option<String> {
+        let is_direct = field.setting.as_ref().is_some_and(|setting| setting.command.is_none());
+        let has_two_tables = self.modbus()?.functions.contains(&Table::Holding.read_function());
+        let Block { start, .. } =
+            field.write_block().filter(|it| it.table == Table::Input && is_direct && has_two_tables)?;
+        Some(format!(
+            "{} is read from input:{start}, and holding:{start} may be something else. Find in the manual where it is \
+             written, and add that to its setting, as in: setting = {{ write_address = {start} }}",
+            field.name
+        ))
+    }
+
     pub fn why_unavailable(&self, name: &str) -> Option<&str> {
         self.unavailable.iter().find(|(key, _)| key == name || key == "all").map(|(_, why)| why.as_str())
     }
 
     pub fn modbus(&self) -> Option<&Modbus> {
         if let Protocol::Modbus(modbus) = &self.protocol { Some(modbus) } else { None }
+    }
+
+    /// Whether Modbus address 0 is one device's own here, and not the address of all.
+    pub fn lists_address_zero(&self) -> bool {
+        self.modbus().is_none_or(|modbus| modbus.addresses.contains(&0))
     }
 
     pub fn probe(&self) -> Option<&Probe> {

@@ -3,17 +3,17 @@
 use std::collections::BTreeMap;
 
 use super::Profile;
-use super::field::{Condition, Field, Formula, Place, Test};
+use super::field::{Condition, Field, FieldId, Formula, Place, Test};
 use super::value::{Reason, Value};
 use crate::protocol::modbus::{Block, Table};
 
-/// Registers and bits as last read. `None` is an address that the device refused.
+/// Registers and bits as last read, or why they could not be.
 #[derive(Clone, Debug, Default)]
-pub struct Image(BTreeMap<(Table, u16), Option<u16>>);
+pub struct Image(BTreeMap<(Table, u16), Result<u16, Reason>>);
 
 impl Image {
     pub fn put(&mut self, block: Block, values: &[u16]) {
-        self.0.extend(block.addresses().zip(values).map(|(address, &value)| ((block.table, address), Some(value))));
+        self.0.extend(block.addresses().zip(values).map(|(address, &value)| ((block.table, address), Ok(value))));
     }
 
     pub fn put_bytes(&mut self, block: Block, bytes: &[u8]) {
@@ -21,16 +21,20 @@ impl Image {
     }
 
     pub fn refuse(&mut self, block: Block) {
-        self.0.extend(block.addresses().map(|address| ((block.table, address), None)));
+        self.lack(block, Reason::Refused);
+    }
+
+    pub fn lack(&mut self, block: Block, why: Reason) {
+        self.0.extend(block.addresses().map(|address| ((block.table, address), Err(why.clone()))));
     }
 
     /// Forgets the values, so that none can pass for part of a later reading.
     pub fn forget(&mut self) {
-        self.0.retain(|_, value| value.is_none());
+        self.0.retain(|_, value| *value == Err(Reason::Refused));
     }
 
     pub fn words(&self, block: Block) -> Result<Vec<u16>, Reason> {
-        let word = |address| self.0.get(&(block.table, address)).ok_or(Reason::NotRead)?.ok_or(Reason::Refused);
+        let word = |address| self.0.get(&(block.table, address)).ok_or(Reason::NotRead)?.clone();
         block.addresses().map(word).collect()
     }
 
@@ -73,9 +77,11 @@ impl Source<'_> {
     }
 }
 
-/// What derived values remember from one frame to the next.
+/// What each derived value remembers from one frame to the next.
+pub type Memory = BTreeMap<FieldId, Count>;
+
 #[derive(Clone, Debug, Default)]
-pub struct Memory {
+pub struct Count {
     counter: Option<u64>,
     lost: u64,
 }
@@ -108,6 +114,7 @@ pub fn read(profile: &Profile, source: Source, memory: &mut Memory) -> Vec<Value
             if let Place::Derived(formula, inputs) = &field.place
                 && inputs.iter().any(|&input| matches!(fields[input].place, Place::Derived(..))) == second_level
             {
+                let memory = memory.entry(id).or_default();
                 values[id] = derive(*formula, inputs, fields, &values, memory).unwrap_or_else(Value::Absent);
             }
         }
@@ -118,7 +125,7 @@ pub fn read(profile: &Profile, source: Source, memory: &mut Memory) -> Vec<Value
 fn unmet(condition: &Condition, fields: &[Field], values: &[Value]) -> Option<Reason> {
     let value = &values[condition.field];
     let holds = match (&condition.test, value) {
-        (_, Value::Absent(Reason::NotRead)) => return Some(Reason::NotRead),
+        (_, Value::Absent(why @ (Reason::NotRead | Reason::Failed(_)))) => return Some(why.clone()),
         (_, Value::Absent(why)) => {
             return Some(Reason::Given(format!("{} {why}", fields[condition.field].name).into()));
         }
@@ -150,7 +157,7 @@ fn derive(
     inputs: &[usize],
     fields: &[Field],
     values: &[Value],
-    memory: &mut Memory,
+    memory: &mut Count,
 ) -> Result<Value, Reason> {
     let input = |index: usize| match inputs.get(index).map(|&id| &values[id]) {
         Some(Value::Absent(why)) => Err(why.clone()),

@@ -3,6 +3,8 @@
 use std::fmt;
 use std::sync::Arc;
 
+use crate::protocol::modbus::Block;
+
 #[derive(Clone, Debug, PartialEq)]
 pub enum Value {
     Absent(Reason),
@@ -22,6 +24,8 @@ pub enum Value {
 pub enum Reason {
     NotRead,
     Refused,
+    /// The read of this block draws no usable answer, though the device answers others.
+    Failed(Block),
     /// The device has no way to report it.
     Unknown,
     NotANumber,
@@ -34,6 +38,7 @@ impl fmt::Display for Reason {
         f.write_str(match self {
             Reason::NotRead => "not read",
             Reason::Refused => "refused",
+            Reason::Failed(block) => return write!(f, "{block} fails"),
             Reason::Unknown => "unknown",
             Reason::NotANumber => "not a number",
             Reason::LooksSwapped => "looks swapped",

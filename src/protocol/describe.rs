@@ -142,6 +142,10 @@ pub fn summary(frame: &Frame) -> String {
             let asked = address(frame.request.as_ref().map(|request| request.station()));
             format!("another address answered: {} where {asked} was asked", address(frame.station()))
         }
+        Verdict::OtherTransaction => {
+            let id = modbus::word(&frame.bytes, 0).unwrap_or_default();
+            format!("wrong transaction id {id}: the server does not give back the one that it was sent")
+        }
         Verdict::Duplicate => {
             format!("a second reply from address {}: two devices may share it", address(frame.station()))
         }

@@ -13,6 +13,8 @@ pub struct Dialects {
     pub envelope: Envelope,
     /// Addresses whose profile accepts a CRC sent high byte first.
     pub swapped_crc: Vec<u8>,
+    /// Whichever device hears a request to address 0 may answer it, under its own address.
+    pub anyone_answers_zero: bool,
     /// The frames that probes give when asked over RS-485.
     pub probe_frames: Vec<(Command, Layout)>,
     pub usb_probe: bool,
@@ -101,19 +103,25 @@ impl Dialects {
         found
     }
 
+    /// Whether `sender` may answer a request to `asked`. On Modbus TCP the transaction id decides.
+    pub fn may_answer(&self, asked: u8, request: &[u8], sender: u8) -> bool {
+        self.envelope == Envelope::Tcp
+            || (asked == 0 && self.anyone_answers_zero)
+            || shape::may_answer(asked, request, sender)
+    }
+
     /// The answer to `request`, which went out as `sent`. A reply with no header and no CRC is never found here.
     pub fn fit_answer(&self, request: &Request, sent: &[u8], bytes: &[u8], ended: bool) -> Fit<Piece> {
         let reply = sound(Kind::Modbus(self.envelope, shape::Role::Reply));
         match request {
-            Request::Modbus { address, pdu } if self.envelope == Envelope::Tcp => match shape::fit_tcp(bytes) {
-                Fit::Yes(length) => fit(bytes, &sent[..4], length, |frame| {
-                    shape::may_answer(*address, pdu, frame[6]) && shape::answers(pdu, &frame[7..])
-                }),
+            Request::Modbus { pdu, .. } if self.envelope == Envelope::Tcp => match shape::fit_tcp(bytes) {
+                Fit::Yes(length) => fit(bytes, &sent[..4], length, |frame| shape::answers(pdu, &frame[7..])),
                 undecided => undecided,
             }
             .map(reply),
             Request::Modbus { address, pdu } => {
-                shape::fit_answer(*address, pdu, bytes, |frame| self.crc_accepted(frame)).map(reply)
+                let sender = bytes.first().filter(|sender| self.may_answer(*address, pdu, **sender)).unwrap_or(address);
+                shape::fit_answer(*sender, pdu, bytes, |frame| self.crc_accepted(frame)).map(reply)
             }
             Request::Probe { command: Command::ReadEeprom, .. } => {
                 fit(bytes, &[], id2hp::EEPROM_LENGTH, id2hp::crc_ok).map(sound(Kind::ProbeBytes))

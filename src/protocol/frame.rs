@@ -30,6 +30,8 @@ pub enum Verdict {
     /// The answer to a request that had been given up.
     Late,
     OtherAddress,
+    /// A Modbus TCP reply under a transaction id that is none of ours.
+    OtherTransaction,
     /// A second answer to one request.
     Duplicate,
     /// A sound frame that nobody asked for.
@@ -39,9 +41,22 @@ pub enum Verdict {
 }
 
 impl Verdict {
-    pub const ALL: [Verdict; 11] = {
+    pub const ALL: [Verdict; 12] = {
         use Verdict::*;
-        [Ok, Unchecked, Echo, BadCrc, BadLength, Junk, Late, OtherAddress, Duplicate, Unexpected, NoReply]
+        [
+            Ok,
+            Unchecked,
+            Echo,
+            BadCrc,
+            BadLength,
+            Junk,
+            Late,
+            OtherAddress,
+            OtherTransaction,
+            Duplicate,
+            Unexpected,
+            NoReply,
+        ]
     };
 
     pub fn name(self) -> &'static str {
@@ -54,6 +69,7 @@ impl Verdict {
             Verdict::Junk => "junk",
             Verdict::Late => "late",
             Verdict::OtherAddress => "other-address",
+            Verdict::OtherTransaction => "other-transaction",
             Verdict::Duplicate => "duplicate",
             Verdict::Unexpected => "unexpected",
             Verdict::NoReply => "no-reply",
@@ -136,9 +152,16 @@ impl Frame {
         !matches!(self.verdict, Verdict::BadCrc | Verdict::BadLength | Verdict::Junk | Verdict::NoReply)
     }
 
-    /// Who sent or is sent this, as far as the bytes or their request say.
+    /// Who sent or is sent this, as far as the bytes or their request say. An answer is from whoever was asked, even if
+    /// it bears another address.
     pub fn station(&self) -> Option<Station> {
+        let asked = self.request.as_ref().filter(|request| request.pdu().is_some());
         match self.kind {
+            Kind::Modbus(..)
+                if asked.is_some() && matches!(self.verdict, Verdict::Ok | Verdict::Late | Verdict::Duplicate) =>
+            {
+                asked.map(|request| request.station())
+            }
             Kind::Modbus(..) => self.modbus().map(|(address, _)| Station::Modbus(address)),
             Kind::ProbeCommand | Kind::ProbeFrame => self.bytes.get(1).copied().map(Station::Probe),
             Kind::Stream(_) | Kind::UsbCommand => Some(Station::Sole),

@@ -25,6 +25,9 @@ pub struct Framer {
     reads: VecDeque<(usize, Time)>,
     /// No awaited frame starts before this offset.
     scanned: usize,
+    /// The UART has reported an error somewhere before this offset, or in the read that is about to come.
+    harmed: usize,
+    next_read_is_harmed: bool,
     latest: Time,
     pairing: Pairing,
     frames: Vec<Frame>,
@@ -38,6 +41,8 @@ impl Framer {
             buffer: vec![],
             reads: VecDeque::new(),
             scanned: 0,
+            harmed: 0,
+            next_read_is_harmed: false,
             latest: Time::default(),
             pairing: Pairing::default(),
             frames: vec![],
@@ -75,9 +80,17 @@ impl Framer {
         self.pairing.await_answer(request, bytes.to_vec(), time + self.line.wire_time(bytes.len()));
     }
 
+    /// Some byte of the next read is damaged or missing. A frame without a checksum cannot show that it was spared.
+    pub fn distrust_next_read(&mut self) {
+        self.next_read_is_harmed = true;
+    }
+
     pub fn heard(&mut self, time: Time, bytes: &[u8]) {
         if !bytes.is_empty() {
             self.buffer.extend_from_slice(bytes);
+            if std::mem::take(&mut self.next_read_is_harmed) {
+                self.harmed = self.buffer.len();
+            }
             self.reads.push_back((bytes.len(), time));
             self.cut(false);
         }
@@ -173,7 +186,11 @@ impl Framer {
     }
 
     /// Moves a piece from the front of the buffer to a frame.
-    fn emit(&mut self, piece: Piece) {
+    fn emit(&mut self, mut piece: Piece) {
+        if self.harmed > 0 && piece.verdict == Verdict::Unchecked {
+            piece = Piece::new(piece.length, Kind::Unknown, Verdict::Junk);
+        }
+        self.harmed = self.harmed.saturating_sub(piece.length);
         let first_read = self.reads.front().map_or(self.latest, |read| read.1);
         let (mut time, mut behind, mut wanted) = (first_read, 0, piece.length);
         while wanted > 0

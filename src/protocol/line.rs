@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 use std::str::FromStr;
 use std::time::Duration;
 
-use crate::text::excerpt;
+use crate::text::{counted, excerpt};
 
 pub const BAUDS: RangeInclusive<u32> = 50..=12_000_000;
 
@@ -27,6 +27,44 @@ pub struct Framing {
 pub struct Line {
     pub baud: u32,
     pub framing: Framing,
+}
+
+/// What a UART reports of the bytes that it receives.
+#[derive(Clone, Copy, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
+pub struct LineErrors {
+    pub parity: u64,
+    pub framing: u64,
+    pub overruns: u64,
+    pub breaks: u64,
+}
+
+impl LineErrors {
+    /// Each count, with the name of one such error.
+    pub fn named(self) -> [(u64, &'static str); 4] {
+        [
+            (self.parity, "parity error"),
+            (self.framing, "framing error"),
+            (self.overruns, "overrun"),
+            (self.breaks, "break"),
+        ]
+    }
+}
+
+impl std::ops::AddAssign for LineErrors {
+    fn add_assign(&mut self, more: LineErrors) {
+        self.parity = self.parity.saturating_add(more.parity);
+        self.framing = self.framing.saturating_add(more.framing);
+        self.overruns = self.overruns.saturating_add(more.overruns);
+        self.breaks = self.breaks.saturating_add(more.breaks);
+    }
+}
+
+/// `2 parity errors, 1 break`.
+impl fmt::Display for LineErrors {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let counts = self.named().into_iter().filter(|(count, _)| *count > 0).map(|(count, name)| counted(count, name));
+        f.write_str(&counts.collect::<Vec<_>>().join(", "))
+    }
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -52,6 +90,11 @@ impl Line {
     pub fn wire_time(self, bytes: usize) -> Duration {
         let bits = 9 + u64::from(self.framing.parity != Parity::None) + u64::from(self.framing.stop_bits);
         Duration::from_nanos(bytes as u64 * bits * 1_000_000_000 / u64::from(self.baud.max(1)))
+    }
+
+    /// Whether a port that runs at `baud` can talk to a device at this line. A UART allows about 3 %.
+    pub fn tolerates(self, baud: u32) -> bool {
+        baud.abs_diff(self.baud) <= self.baud / 33
     }
 
     /// The silence that parts Modbus frames: 3.5 characters, and 1.75 ms above 19200 baud.

@@ -7,9 +7,9 @@ use std::time::Duration;
 use super::dialects::{Dialects, Listening, Piece};
 use super::frame::{Frame, Kind, Verdict};
 use super::id2hp::{self, Reply};
-use super::modbus::Envelope;
 use super::modbus::shape::{self, Role};
-use super::request::Request;
+use super::modbus::{Envelope, Exception};
+use super::request::{Request, Station};
 use super::{Fit, fit};
 use crate::time::Time;
 
@@ -57,6 +57,9 @@ impl Pairing {
     pub fn give_up(&mut self) -> Option<Arc<Request>> {
         let asked = self.pending.take().filter(|asked| asked.request.expects_reply())?;
         let unheard = (!asked.disturbed).then(|| asked.request.clone());
+        if unheard.is_some() {
+            self.echoes.get_or_insert(asked.echoed);
+        }
         self.remember(asked);
         unheard
     }
@@ -134,16 +137,26 @@ impl Pairing {
         let listening = dialects.listening != Listening::No;
         let now = frame.time;
         self.unanswered.retain(|asked| now - asked.ended < MEMORY);
+        let is_tcp = dialects.envelope == Envelope::Tcp;
+        let same_transaction = |asked: &Asked| !is_tcp || asked.bytes.get(..2) == frame.bytes.get(..2);
+        // A gateway may pass one unit's late reply on under the transaction id of a request to another.
+        let is_owed_by_sender = frame.modbus().is_some_and(|(sender, reply)| {
+            let requests = self.unanswered.iter().map(|asked| &asked.request);
+            let mut owed = requests.filter(|request| request.station() == Station::Modbus(sender));
+            is_tcp && owed.any(|request| request.pdu().is_some_and(|pdu| shape::answers(pdu, reply)))
+        });
         let fits = |asked: &Asked| match (&*asked.request, frame.modbus()) {
             (Request::Modbus { address, pdu }, Some((sender, reply))) => {
-                let same_transaction = dialects.envelope == Envelope::Rtu || asked.bytes[..2] == frame.bytes[..2];
-                same_transaction && shape::may_answer(*address, pdu, sender) && shape::answers(pdu, reply)
+                let is_from_it =
+                    sender == *address || (dialects.may_answer(*address, pdu, sender) && !is_owed_by_sender);
+                same_transaction(asked) && is_from_it && shape::answers(pdu, reply)
             }
             (Request::Raw(_), _) => true,
             (request, _) if frame.kind == Kind::ProbeBytes => bare_length(request) == Some(frame.bytes.len()),
             (request, _) => dialects.fit_answer(request, &asked.bytes, &frame.bytes, true).found().is_some(),
         };
-        let late = self.unanswered.iter().rposition(fits);
+        // A server that is always one id behind is not late.
+        let late = self.unanswered.iter().rposition(|asked| fits(asked) && !(is_tcp && asked.spoilt));
         if let Some(asked) =
             self.pending.take_if(|asked| fits(asked) && (listening || !asked.may_echo_as(&frame.bytes, self.echoes)))
         {
@@ -157,7 +170,10 @@ impl Pairing {
             if !asked.disturbed && !listening && !asked.request.pdu().is_some_and(shape::is_mirrored) {
                 self.echoes = Some(asked.echoed);
             }
-            self.answered = Some(asked.clone());
+            match frame.exception() {
+                Some(Exception::NO_RESPONSE) if !listening => self.remember(asked.clone()),
+                _ => self.answered = Some(asked.clone()),
+            }
             return Some(asked);
         }
         let repeats = self.answered.as_ref().is_some_and(fits);
@@ -173,9 +189,16 @@ impl Pairing {
         let same_function = |asked: &Asked| {
             asked.request.pdu().zip(frame.modbus()).is_some_and(|(pdu, (_, reply))| pdu.first() == reply.first())
         };
+        let is_its_station = |asked: &Asked| match (&*asked.request, frame.modbus()) {
+            (Request::Modbus { address, pdu }, Some((sender, _))) if is_tcp || *address == 0 => {
+                sender == *address || (dialects.may_answer(*address, pdu, sender) && !is_owed_by_sender)
+            }
+            (request, _) => frame.station() == Some(request.station()),
+        };
         frame.verdict = match &asked {
             Some(_) if repeats => Verdict::Duplicate,
-            Some(asked) if frame.station() != Some(asked.request.station()) => Verdict::OtherAddress,
+            Some(asked) if !same_transaction(asked) => Verdict::OtherTransaction,
+            Some(asked) if !is_its_station(asked) => Verdict::OtherAddress,
             Some(asked) if same_function(asked) && matches!(frame.modbus(), Some((_, [1..=4, ..]))) => {
                 Verdict::BadLength
             }
@@ -183,6 +206,7 @@ impl Pairing {
         };
         asked.map(|asked| {
             asked.disturbed = true;
+            asked.spoilt |= frame.verdict == Verdict::OtherTransaction;
             asked.clone()
         })
     }

@@ -3,7 +3,8 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
-use super::pty::Running;
+use super::pty;
+use super::running::Running;
 use super::{Bench, Simulated};
 use crate::bus::device::Device;
 use crate::clock;
@@ -43,7 +44,7 @@ impl Demo {
                 simulated.push(Simulated { device, pinned: vec![] });
             }
             let faults = faults.iter().filter_map(|fault| fault.parse().ok()).collect();
-            demo.ports.push(Running::start(Bench::new(clock::now(), simulated, faults, 1), &link)?);
+            demo.ports.push(pty::start(Bench::new(clock::now(), simulated, faults, 1), &link)?);
         }
         Ok(demo)
     }

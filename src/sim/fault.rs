@@ -41,12 +41,17 @@ pub enum Fault {
     Idle,
     Cold,
     Numbered,
+    GivesUp,
+    Relabels,
+    Closes,
+    Idles,
+    Mute,
 }
 
 use Fault::*;
 
 /// Each fault, how often it strikes unless told, and what it does.
-pub const KINDS: [(Fault, &str, f64, &str); 33] = [
+pub const KINDS: [(Fault, &str, f64, &str); 38] = [
     (Echo, "echo", 1.0, "the adapter gives back what is sent"),
     (Bias, "bias", 1.0, "stray 00 and FF bytes surround replies"),
     (Split, "split", 1.0, "replies come in pieces, 16 to 35 ms apart"),
@@ -80,6 +85,11 @@ pub const KINDS: [(Fault, &str, f64, &str); 33] = [
     (Idle, "idle", 1.0, "a USB probe is not streaming at first"),
     (Cold, "cold", 1.0, "devices have just been powered, and start up first"),
     (Numbered, "numbered", 1.0, "a probe's p1 counts its frames, to show any loss"),
+    (GivesUp, "gives-up", 1.0, "a gateway answers exception 0B after 300 ms (gives-up=1s to choose)"),
+    (Relabels, "relabels", 1.0, "a gateway gives a late reply as the answer to its next request"),
+    (Closes, "closes", 1.0, "a gateway closes the connection after a reply"),
+    (Idles, "idles", 1.0, "a gateway drops a connection that is idle for 500 ms (idles=2s to choose)"),
+    (Mute, "mute", 0.1, "a gateway keeps a connection, and stops answering on it"),
 ];
 
 /// `KIND[=CHANCE or DURATION][@ADDRESS]`.
@@ -89,6 +99,12 @@ pub struct Setting {
     chance: f64,
     duration: Duration,
     address: Option<u8>,
+}
+
+impl Setting {
+    pub fn needs_gateway(&self) -> bool {
+        matches!(self.fault, GivesUp | Relabels | Closes | Idles | Mute)
+    }
 }
 
 pub type Faults = Vec<Setting>;
@@ -104,10 +120,16 @@ impl FromStr for Setting {
         let known = KINDS.into_iter().find(|kind| kind.1.eq_ignore_ascii_case(name));
         let (fault, _, chance, _) = known
             .ok_or_else(|| format!("there is no such fault. {}", text::choices(name, KINDS.map(|kind| kind.1))))?;
-        let mut setting = Setting { fault, chance, duration: millis(if fault == Slow { 600 } else { 10 }), address };
+        let duration = millis(match fault {
+            Slow => 600,
+            GivesUp => 300,
+            Idles => 500,
+            _ => 10,
+        });
+        let mut setting = Setting { fault, chance, duration, address };
         match (fault, amount) {
             (_, None) => {}
-            (Slow | Rest, Some(amount)) => {
+            (Slow | Rest | GivesUp | Idles, Some(amount)) => {
                 setting.duration = parse_duration(amount).map_err(|error| error.to_string())?
             }
             (_, Some(amount)) => {

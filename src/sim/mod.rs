@@ -1,15 +1,19 @@
 //! Simulated devices on a simulated two-wire line. The [`Bench`] has no clock or I/O; [`pty`] puts one on a
-//! pseudo-terminal.
+//! pseudo-terminal, and [`tcp`] behind a gateway.
 
 #[cfg(unix)]
 pub mod demo;
 pub mod fault;
+pub mod gateway;
 mod modbus;
 mod probe;
 #[cfg(unix)]
 pub mod pty;
+pub mod running;
 mod scene;
 mod talker;
+#[cfg(unix)]
+pub mod tcp;
 #[cfg(test)]
 mod tests;
 

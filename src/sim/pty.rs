@@ -3,9 +3,7 @@
 use std::io;
 use std::os::fd::OwnedFd;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::thread::JoinHandle;
 use std::time::Duration;
 
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
@@ -15,6 +13,7 @@ use rustix::pty::{self, OpenptFlags};
 use rustix::termios::{self, ControlModes, InputModes, OptionalActions, QueueSelector};
 
 use super::Bench;
+use super::running::Running;
 use crate::clock;
 use crate::protocol::line::{Framing, Line, Parity};
 use crate::time::{Time, millis};
@@ -89,33 +88,9 @@ impl Terminal {
     }
 }
 
-/// Serves until it is dropped.
-pub struct Running {
-    stop: Arc<AtomicBool>,
-    thread: Option<JoinHandle<io::Result<()>>>,
-}
-
-impl Running {
-    pub fn start(bench: Bench, link: &Path) -> io::Result<Running> {
-        let line = bench.first_line().unwrap_or(Line::n1(9600));
-        let terminal = Terminal::create(link, line)?;
-        let stop = Arc::new(AtomicBool::new(false));
-        let stopped = stop.clone();
-        let thread = std::thread::Builder::new().name("sim".into()).spawn(move || serve(bench, terminal, &stopped))?;
-        Ok(Running { stop, thread: Some(thread) })
-    }
-
-    /// The error that ended it, once one has.
-    pub fn failure(&mut self) -> Option<io::Error> {
-        self.thread.take_if(|thread| thread.is_finished())?.join().ok()?.err()
-    }
-}
-
-impl Drop for Running {
-    fn drop(&mut self) {
-        self.stop.store(true, Ordering::Relaxed);
-        let _ = self.thread.take().map(JoinHandle::join);
-    }
+pub fn start(bench: Bench, link: &Path) -> io::Result<Running> {
+    let terminal = Terminal::create(link, bench.first_line().unwrap_or(Line::n1(9600)))?;
+    Running::spawn(move |stop| serve(bench, terminal, stop))
 }
 
 fn serve(mut bench: Bench, mut terminal: Terminal, stop: &AtomicBool) -> io::Result<()> {

@@ -116,7 +116,9 @@ impl Desk {
                     match &event {
                         Event::Frame(_) | Event::Sample(_) => {}
                         Event::Remark(_, Remark::Alarm { bell: true, .. }) => rings = true,
-                        Event::Remark(_, Remark::Warning { text }) => news.push((Level::Warning, text.clone())),
+                        Event::Remark(_, Remark::Warning { text } | Remark::Cause { text: Some(text) }) => {
+                            news.push((Level::Warning, text.clone()))
+                        }
                         Event::Step(..) | Event::Done(..) => of_jobs.push(event.clone()),
                         _ => {}
                     }

@@ -14,7 +14,7 @@ fn bad_arguments_say_what_would_be_right() {
         ("read vts@./bus", "Did you mean 'vts-co2'?"),
         ("read ./none.toml@./bus", "none.toml"),
         ("read vts-co2:7", "the port is missing"),
-        ("read vts-co2:0@./bus", "1 to 247"),
+        ("read vts-co2:256@./bus", "1 to 247"),
         ("read vts-co2@./bus,fast", "[PROFILE[:ADDRESS]@]PORT[,BAUD][,FRAMING]"),
         ("read vts-co2@./bus svs@./bus", "needs a port of its own"),
         ("read vts-co2@./bus ep5000@./bus", "its own address"),

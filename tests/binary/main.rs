@@ -7,6 +7,7 @@ mod dirty;
 mod drivers;
 mod errors;
 mod export;
+mod field_cases;
 mod interop;
 mod long_exports;
 mod manual;

@@ -23,14 +23,15 @@ fn devices_are_read_and_recorded_across_a_broken_connection() {
         let waited = catch_miss(|| {
             read.wait_for_lines(4);
             server.hang_up();
-            read.wait_for_err("vts-co2:7 is back");
-            read.wait_for_err("ep5000:3 is back");
+            read.wait_for_lines(read.json().len() + 8);
         });
         let live = read.stop(Signal::INT);
         assert!(live.column("/values/co2").iter().all(|co2| co2 == 612), "{live}");
         assert_eq!(lab.run("export run.pcapng --format jsonl").ok().json(), live.json());
         waited.unwrap_or_else(|missed| missed.raise());
-        live.ok().says(port);
+        let last = live.column("/device").split_off(live.json().len() - 4);
+        assert!(["vts-co2:7", "ep5000:3"].iter().all(|device| last.contains(&(*device).into())), "{live}");
+        assert!(!live.ok().err.contains("closed"));
     });
 }
 

@@ -1,7 +1,8 @@
 //! Runs a device's actions, and checks what can be checked of them.
 
-use super::change::{Ending, not_taken, quote, send_command, unknown, was_declined, was_refused, write};
+use super::change::{UNREADABLE, is_unheard_broadcast, quote, send_command, was_refused};
 use super::inspect::inspect;
+use super::write::{Ending, Sent, after_write, not_taken, read_back, unknown, unverified, was_declined, write};
 use super::{Outcome, Report, Snapshot, probe};
 use crate::bus::device::Device;
 use crate::bus::exchange::Ask;
@@ -23,35 +24,27 @@ pub async fn run(
     match action.deed {
         Deed::Probe(deed) => probe::act(wire, device, action, deed, request, before, report)
             .await
-            .unwrap_or_else(|failure| unknown(&failure)),
+            .unwrap_or_else(|failure| unknown(device, &failure)),
         Deed::EchoTest => echo_test(wire, device, request).await,
         _ if action.restarts => restart(wire, device, request).await,
         Deed::Command { .. } if action.expect.is_empty() => send_command(wire, device, request).await,
-        _ => write_and_check(wire, device, action, request, before).await,
+        _ => {
+            let sent = write(wire, device, request).await;
+            after_write(wire, device, request).await.qualify(check(wire, device, action, &sent, before).await)
+        }
     }
 }
 
-async fn write_and_check(
-    wire: &Wire,
-    device: &Device,
-    action: &Action,
-    request: &Request,
-    before: &Snapshot,
-) -> Ending {
-    let sent = write(wire, device, request).await;
-    match &sent {
-        Err(failure) if was_declined(failure) => return (Outcome::Refused, failure.to_string()),
-        Err(failure) if action.expect.is_empty() => return unknown(failure),
-        Ok(()) if action.expect.is_empty() => {
-            return (Outcome::Accepted, "the device did not refuse it. It cannot be read back".into());
-        }
-        _ => {}
+async fn check(wire: &Wire, device: &Device, action: &Action, sent: &Sent, before: &Snapshot) -> Ending {
+    if action.expect.is_empty() || sent.as_ref().is_err_and(was_declined) || is_unheard_broadcast(device, sent) {
+        return unverified(device, sent, UNREADABLE);
     }
-    match unmet(wire, device, action).await {
-        Err(failure) => unknown(&failure),
+    wire.step("Reading it back");
+    match read_back(wire, device, sent, async || unmet(wire, device, action).await, Vec::is_empty).await {
+        Err(failure) => unknown(device, &failure),
         Ok(unmet) if unmet.is_empty() => (Outcome::Verified, "read back".into()),
         Ok(unmet) if unmet.iter().all(|(id, value)| before.values[*id] == *value) => {
-            not_taken(&sent, &quote(&device.profile, &unmet))
+            not_taken(sent, &quote(&device.profile, &unmet))
         }
         // The readings that it is compared with may have moved on since it was carried out.
         Ok(unmet) => (
@@ -78,7 +71,6 @@ pub async fn unmet(wire: &Wire, device: &Device, action: &Action) -> Result<Vec<
     if action.expect.is_empty() {
         return Ok(vec![]);
     }
-    wire.step("Reading it back");
     let values = inspect(wire, device, &witnesses(action)).await?.values;
     // A comparison with a field that has no value, such as a dead probe's, says nothing.
     let judge = |expectation: &Expectation| match *expectation {
@@ -102,28 +94,26 @@ async fn echo_test(wire: &Wire, device: &Device, request: &Request) -> Ending {
         }
         Ok(_) => (Outcome::Refused, "the device answered with other bytes than it was sent".into()),
         Err(failure) if failure.is_refusal() => (Outcome::Refused, failure.to_string()),
-        Err(failure) => (Outcome::Unknown, format!("{failure}. Check the wiring and power")),
+        Err(failure) => (Outcome::Unknown, format!("{failure}. Check {}", device.transport().checks())),
     }
 }
 
 async fn restart(wire: &Wire, device: &Device, request: &Request) -> Ending {
     let sent = write(wire, device, request).await;
-    if let Err(failure) = &sent
-        && was_declined(failure)
-    {
-        return (Outcome::Refused, failure.to_string());
+    if sent.as_ref().is_err_and(was_declined) || is_unheard_broadcast(device, &sent) {
+        return unverified(device, &sent, UNREADABLE);
     }
     wire.step("Waiting for it to come back");
     let back = async {
         wire.sleep(device.timing.startup).await?;
-        inspect(wire, device, &[]).await?;
+        read_back(wire, device, &sent, async || inspect(wire, device, &[]).await, |_| true).await?;
         was_refused(wire, device).await
     };
-    match (sent, back.await) {
-        (Ok(()), Ok(true)) => {
+    match (&sent, back.await) {
+        (Ok(_), Ok(true)) => {
             (Outcome::Refused, "the device acknowledged the command, and then marked it as refused".into())
         }
-        (Ok(()), Ok(false)) => (Outcome::Accepted, "the device did not refuse it, and answers again".into()),
+        (Ok(_), Ok(false)) => (Outcome::Accepted, "the device did not refuse it, and answers again".into()),
         (Err(failure), Ok(_)) => (
             Outcome::Unknown,
             format!("it was not acknowledged ({failure}). The device answers, but may not have restarted"),

@@ -2,51 +2,43 @@
 
 use std::sync::Arc;
 
-use super::inspect::{inspect, read_block};
+use super::inspect::{read_block, read_values};
 use super::plan::{self, Method, Step};
-use super::{Change, Order, Outcome, Report, Snapshot, Vault, action, occupant, probe, relocate};
+use super::prepare::{check_fitness, prepare};
+use super::report::log_intent;
+use super::write::{
+    Ending, Sent, after_write, already_so, before_write, not_taken, read_back, unknown, unverified, was_declined, write,
+};
+use super::{Change, Manner, Order, Outcome, Report, Snapshot, Vault, action, occupant, probe, relocate};
 use crate::bus::device::Device;
-use crate::bus::exchange::Ask;
 use crate::bus::failure::Failure;
 use crate::bus::wire::Wire;
 use crate::profile::field::FieldId;
 use crate::profile::value::Value;
 use crate::profile::{Deed, ProbeDeed, Profile};
-use crate::protocol::modbus::{Block, Exception, Table};
+use crate::protocol::modbus::{Block, Table};
 use crate::protocol::request::Request;
-use crate::protocol::{describe, hex};
-use crate::time::millis;
 
-/// These exceptions come after the device has begun on a request.
-const FAILED_MIDWAY: Exception = Exception(4);
-const STILL_WORKING: Exception = Exception(5);
-
-/// What came of one step, and why we say so.
-pub type Ending = (Outcome, String);
-
-/// The ending of a step that had nothing to send.
-pub fn already_so() -> Ending {
-    (Outcome::Verified, "it was so already".into())
-}
+pub const NOT_VERIFIED: &str = "It was not read back";
+pub const UNREADABLE: &str = "It cannot be read back";
 
 /// Fails only before anything has been written.
 pub async fn change(
     wire: &Wire,
     device: &Arc<Device>,
     order: &Order,
-    dry_run: bool,
+    manner: Manner,
     vault: &dyn Vault,
 ) -> Result<Report, Failure> {
-    let profile = &device.profile;
     wire.step("Reading the present values");
-    let snapshot = inspect(wire, device, &plan::needs(profile, order)).await?;
+    let snapshot = prepare(wire, device, order, manner).await?;
     let setup = wire.state().setup.clone();
     let plan = match plan::plan(device, &setup, &snapshot, order) {
         Ok(plan) => plan,
         Err(why) => return Ok(Report::invalid(why)),
     };
     if let Some(why) = plan::damage_in_the_way(&snapshot, &plan) {
-        let saved = if dry_run {
+        let saved = if manner.dry_run {
             String::new()
         } else {
             probe::back_up(wire, &snapshot, vault)
@@ -56,15 +48,15 @@ pub async fn change(
         };
         return Ok(Report::failed(format!("{why}{saved}")));
     }
-    if plan.writes().any(|step| !step.request.is_read()) {
-        cross_check(profile, &snapshot.values).map_err(Failure::Implausible)?;
+    if plan.changes_something() {
+        check_fitness(device, &snapshot, order).map_err(Failure::Implausible)?;
     }
-    if !dry_run {
+    if !manner.dry_run {
         plan.writes().try_for_each(|step| wire.permit(&step.request))?;
     }
     let mut report = Report::default();
-    let mut heard_either_way = occupant::check_route(wire, device, &plan).await?;
-    if dry_run {
+    let heard_either_way = occupant::check_route(wire, device, &plan).await?;
+    if manner.dry_run {
         return Ok(Report { plan: Some(plan), snapshot: Some(snapshot), ..report });
     }
     if plan.steps.iter().any(needs_backup) {
@@ -74,35 +66,101 @@ pub async fn change(
                 .map_err(|why| Failure::Implausible(format!("{why}. Nothing was written")))?,
         );
     }
-    let mut here = device.clone();
+    let mut work = Work { wire, snapshot: &snapshot, manner, here: device.clone(), heard_either_way, report };
     for step in &plan.steps {
-        let from = here.clone();
-        let ending = match &step.method {
-            _ if !report.is_success() => (Outcome::Skipped, "an earlier step went wrong".into()),
-            _ if wire.state().stopping => (Outcome::Skipped, "stopped before it began".into()),
-            Method::Stay => already_so(),
-            Method::Registers => write_registers(wire, &here, step, &snapshot).await,
-            Method::Command => send_command(wire, &here, &step.request).await,
-            Method::Move(there) => relocate::relocate(wire, &mut here, there, step, heard_either_way.take()).await,
-            Method::ProbeSetting(part) => probe::write_setting(wire, &here, step, *part).await,
-            Method::Rate => probe::set_rate(wire, &here, step, &snapshot).await,
-            Method::Eeprom(bytes) => probe::write_eeprom(wire, &here, step, bytes, &snapshot).await,
-            Method::Action(action) => action::run(wire, &here, action, &step.request, &snapshot, &mut report).await,
-        };
-        let was_attempted = ending.0 != Outcome::Skipped && ending != already_so();
-        for change in changes(profile, order, step, &snapshot, ending) {
-            if was_attempted && !step.request.is_read() {
-                change.log(wire, &from);
+        work.take(step, changes(&device.profile, order, step, &snapshot)).await;
+    }
+    let Work { here, mut report, .. } = work;
+    let mut places =
+        plan.steps.iter().filter_map(|step| if let Method::Move(there) = &step.method { Some(there) } else { None });
+    let is_stored = report.changes.iter().map(|change| change.outcome).max() == Some(Outcome::Stored);
+    report.after_power_cycle = places.next_back().filter(|_| is_stored).cloned();
+    let moves = |step: &Step| step.values.iter().any(|(id, _)| device.profile.fields[*id].sets().is_some());
+    report.device = plan.steps.iter().any(|step| moves(step) || matches!(step.method, Method::Stay)).then_some(here);
+    Ok(report)
+}
+
+struct Work<'a> {
+    wire: &'a Wire,
+    snapshot: &'a Snapshot,
+    manner: Manner,
+    /// Where the device was last known to be.
+    here: Arc<Device>,
+    /// Whether it answered at the place of its first move before that was made.
+    heard_either_way: Option<bool>,
+    report: Report,
+}
+
+impl Work<'_> {
+    async fn take(&mut self, step: &Step, changes: Vec<Change>) {
+        let from = self.here.clone();
+        let mut step = step.clone();
+        // A move that is only stored has left the device where it was.
+        if let Request::Modbus { address, .. } = &mut step.request {
+            *address = from.address;
+        }
+        let mut is_logged = false;
+        let (outcome, detail) = match step.method {
+            _ if self.report.changes.iter().any(|change| change.outcome > Outcome::Stored) => {
+                (Outcome::Skipped, "an earlier step went wrong".into())
             }
-            report.changes.push(change);
+            _ if self.wire.state().stopping => (Outcome::Skipped, "stopped before it began".into()),
+            Method::Stay => already_so(),
+            Method::ProbeSetting(part) if probe::holds_setting(self.wire, &from, &step, part).await => already_so(),
+            _ => {
+                is_logged = !step.request.is_read();
+                if is_logged {
+                    log_intent(self.wire, &from, &changes, &step.request).await;
+                }
+                self.carry_out(&step).await.unwrap_or_else(|ending| ending)
+            }
+        };
+        for change in changes.into_iter().map(|change| Change { outcome, detail: detail.clone(), ..change }) {
+            if is_logged {
+                change.log(self.wire, &from);
+            }
+            self.report.changes.push(change);
         }
     }
-    report.device = plan
-        .steps
-        .iter()
-        .any(|step| matches!(step.method, Method::Move(_) | Method::Stay | Method::ProbeSetting(_)))
-        .then_some(here);
-    Ok(report)
+
+    /// Fails if it ends before the write.
+    async fn carry_out(&mut self, step: &Step) -> Result<Ending, Ending> {
+        let (wire, device, before, request) = (self.wire, self.here.clone(), self.snapshot, &step.request);
+        // A cancel may have come while the log was being written.
+        wire.sleep(Default::default())
+            .await
+            .map_err(|failure| (Outcome::Skipped, format!("{failure} before it began")))?;
+        if let Method::Move(_) = step.method {
+            let heard_either_way = self.heard_either_way.take();
+            return relocate::relocate(wire, &mut self.here, step, self.manner, heard_either_way).await;
+        }
+        before_write(wire, &device, request).await?;
+        Ok(match &step.method {
+            Method::Action(action) => action::run(wire, &device, action, request, before, &mut self.report).await,
+            _ if self.manner.no_verify && device.profile.probe().is_some() => {
+                unverified(&device, &probe::hushed_write(wire, &device, request).await?, NOT_VERIFIED)
+            }
+            Method::ProbeSetting(part) => probe::write_setting(wire, &device, step, *part).await,
+            Method::Rate => probe::set_rate(wire, &device, step, before).await,
+            Method::Eeprom(bytes) => probe::write_eeprom(wire, &device, step, bytes, before).await,
+            Method::Command if !self.manner.no_verify => send_command(wire, &device, request).await,
+            method => {
+                let sent = write(wire, &device, request).await;
+                after_write(wire, &device, request).await.qualify(match method {
+                    Method::WriteOnly => unverified(&device, &sent, UNREADABLE),
+                    _ if self.manner.no_verify || is_unheard_broadcast(&device, &sent) => {
+                        unverified(&device, &sent, NOT_VERIFIED)
+                    }
+                    _ => verify(wire, &device, step, &sent, before).await,
+                })
+            }
+        })
+    }
+}
+
+/// Nothing could be read back that would speak for every device.
+pub fn is_unheard_broadcast(device: &Device, sent: &Sent) -> bool {
+    device.is_broadcast() && *sent == Ok(false)
 }
 
 fn needs_backup(step: &Step) -> bool {
@@ -114,118 +172,38 @@ fn needs_backup(step: &Step) -> bool {
     }
 }
 
-fn changes(
-    profile: &Profile,
-    order: &Order,
-    step: &Step,
-    snapshot: &Snapshot,
-    (outcome, detail): Ending,
-) -> Vec<Change> {
-    let change = |name: &str, old, new| Change { name: name.into(), old, new, outcome, detail: detail.clone() };
+fn changes(profile: &Profile, order: &Order, step: &Step, snapshot: &Snapshot) -> Vec<Change> {
     let setting = |(id, new): &(FieldId, Value)| {
         let (field, old) = (&profile.fields[*id], &snapshot.values[*id]);
-        change(&field.name, (!old.is_absent()).then(|| field.quote(old)), Some(field.quote(new)))
+        Change {
+            old: (!old.is_absent()).then(|| field.quote(old)),
+            new: Some(field.quote(new)),
+            ..Change::new(&field.name)
+        }
     };
     match order {
         Order::Set(_) => step.values.iter().map(setting).collect(),
-        Order::Do { action, .. } => vec![change(&action.name, None, None)],
+        Order::Do { action, .. } => vec![Change::new(&action.name)],
     }
 }
 
-/// Where a profile's map is a guess, second copies of its readings must bear it out before anything is written.
-fn cross_check(profile: &Profile, values: &[Value]) -> Result<(), String> {
-    let refuse = |why: String| {
-        Err(format!("the cross-check does not confirm the register map on this unit: {why}. Nothing was written"))
-    };
-    for check in &profile.cross_checks {
-        let (copy, reading, state) = (&values[check.field], &values[check.reading], &values[check.state]);
-        let has_code_for_state =
-            matches!(state, Value::Text(_)) && profile.fields[check.field].coding.raw_of(state).is_ok();
-        let agrees = match (copy.number(), reading.number()) {
-            _ if copy.is_absent() || !matches!(state, Value::Text(_)) => false,
-            (Some(copy), Some(reading)) => (copy - reading).abs() <= check.within,
-            (Some(_), None) => !has_code_for_state,
-            (None, _) => copy == state,
-        };
-        if !agrees {
-            let (field, shown) = (&profile.fields[check.reading], if reading.is_absent() { state } else { reading });
-            return refuse(format!(
-                "{} is {}, and its second copy says {}",
-                field.name,
-                field.quote(shown),
-                field.quote(copy)
-            ));
-        }
-    }
-    if !profile.cross_checks.is_empty() && profile.cross_checks.iter().all(|check| values[check.reading].is_absent()) {
-        return refuse("no probe has a reading to compare".into());
-    }
-    Ok(())
-}
-
-/// Sends a write, once.
-pub async fn write(wire: &Wire, device: &Device, request: &Request) -> Result<(), Failure> {
-    let envelope = wire.state().setup.envelope();
-    let bytes = request.encode(envelope, 0);
-    let shown = if bytes.len() > 16 { format!("{} …", hex(&bytes[..16])) } else { hex(&bytes) };
-    wire.step(format!("Sending {shown} ({})", describe::request(request)));
-    wire.send(&Ask::of(device, request.clone())).await.map(|_| ())
-}
-
-/// Whether a write that failed so has certainly changed nothing: the device said no, or it was never sent.
-pub fn was_declined(failure: &Failure) -> bool {
-    match failure {
-        Failure::Refused(FAILED_MIDWAY | STILL_WORKING) => false,
-        _ => failure.is_refusal() || matches!(failure, Failure::Forbidden(_) | Failure::NeverSilent),
-    }
-}
-
-pub fn unknown(failure: &Failure) -> Ending {
-    (
-        Outcome::Unknown,
-        format!("it could not be read back: {failure}. Check the wiring and power, then read it with get"),
-    )
-}
-
-/// For a write that a read shows not to have taken effect.
-pub fn not_taken(sent: &Result<(), Failure>, holds: &str) -> Ending {
-    let how = match sent {
-        Ok(()) => "the write was ignored".into(),
-        Err(Failure::Refused(STILL_WORKING)) => {
-            let advice = "Read it later with get";
-            return (Outcome::Unknown, format!("the device is still working on it, and holds {holds}. {advice}"));
-        }
-        Err(failure) if failure.is_refusal() => failure.to_string(),
-        Err(failure) => format!("the write did not take ({failure})"),
-    };
-    (Outcome::Refused, format!("{how}. The device holds {holds}"))
-}
-
-async fn write_registers(wire: &Wire, device: &Device, step: &Step, before: &Snapshot) -> Ending {
-    let sent = write(wire, device, &step.request).await;
-    let ids: Vec<FieldId> = step.values.iter().map(|value| value.0).collect();
+async fn verify(wire: &Wire, device: &Device, step: &Step, sent: &Sent, before: &Snapshot) -> Ending {
     wire.step("Reading it back");
-    let mut held = vec![];
-    // Some devices show a new value only once they have stored it.
-    for pause in [0, 300] {
-        let read = async {
-            wire.sleep(millis(pause)).await?;
-            inspect(wire, device, &ids).await
-        };
-        held = match read.await {
-            Ok(snapshot) => snapshot.values,
-            Err(failure) => return unknown(&failure),
-        };
-        if step.values.iter().all(|(id, value)| held[*id] == *value) {
-            return (Outcome::Verified, "read back".into());
-        }
-    }
-    let held: Vec<(FieldId, Value)> = ids.iter().map(|&id| (id, held[id].clone())).collect();
+    let read = async || read_values(wire, device, &step.values).await;
+    let held = match read_back(wire, device, sent, read, |held| *held == step.values).await {
+        Ok(held) if held == step.values => return (Outcome::Verified, "read back".into()),
+        Ok(held) => held,
+        Err(failure) => return unknown(device, &failure),
+    };
     let holds = quote(&device.profile, &held);
     if held.iter().any(|(_, value)| value.is_absent()) {
         (Outcome::Unknown, format!("it could not be read back: {holds}"))
-    } else if held.iter().all(|(id, value)| before.values[*id] == *value) {
-        not_taken(&sent, &holds)
+    } else if held.iter().all(|(id, value)| before.values[*id] == *value) || sent.as_ref().is_err_and(was_declined) {
+        let may_be_key = sent.is_ok() && held.iter().all(|(_, value)| value.number() == Some(0.0));
+        not_taken(
+            sent,
+            &if may_be_key { format!("{holds}. For a register that always reads 0, use --no-verify") } else { holds },
+        )
     } else {
         (Outcome::Unknown, format!("the device holds {holds}, which is neither what it held nor what was sent"))
     }
@@ -249,26 +227,21 @@ pub async fn was_refused(wire: &Wire, device: &Device) -> Result<bool, Failure> 
 
 /// For a mailbox command whose effect cannot be read.
 pub async fn send_command(wire: &Wire, device: &Device, request: &Request) -> Ending {
-    match write(wire, device, request).await {
-        Ok(()) => {}
-        Err(failure) if was_declined(&failure) => return (Outcome::Refused, failure.to_string()),
-        // Unacknowledged, it may never have arrived, and the mailbox would then tell of an older command.
-        Err(failure) => {
-            return (
-                Outcome::Unknown,
-                format!(
-                    "it was not acknowledged ({failure}), and cannot be read back. Check the wiring, then send it again"
+    let sent = write(wire, device, request).await;
+    let ending = match sent {
+        Ok(_) if !is_unheard_broadcast(device, &sent) => {
+            wire.step("Checking that it was not refused");
+            match was_refused(wire, device).await {
+                Ok(false) => unverified(device, &Ok(true), UNREADABLE),
+                Ok(true) => (
+                    Outcome::Refused,
+                    "the device acknowledged the command, and then marked it as refused. It is as it was".into(),
                 ),
-            );
+                Err(failure) => unknown(device, &failure),
+            }
         }
-    }
-    wire.step("Checking that it was not refused");
-    match was_refused(wire, device).await {
-        Ok(false) => (Outcome::Accepted, "the device did not refuse it. It cannot be read back".into()),
-        Ok(true) => (
-            Outcome::Refused,
-            "the device acknowledged the command, and then marked it as refused. It is as it was".into(),
-        ),
-        Err(failure) => unknown(&failure),
-    }
+        // Unacknowledged, it may never have arrived, and the mailbox would then tell of an older command.
+        _ => unverified(device, &sent, UNREADABLE),
+    };
+    after_write(wire, device, request).await.qualify(ending)
 }

@@ -1,18 +1,16 @@
 //! Reads what a device holds now.
 
-use std::collections::VecDeque;
-
 use super::probe;
 use crate::bus::device::Device;
 use crate::bus::exchange::Ask;
 use crate::bus::failure::Failure;
-use crate::bus::poll::check_model;
+use crate::bus::registers::{self, Registers, check_model};
 use crate::bus::wire::Wire;
+use crate::profile::blocks;
 use crate::profile::field::{FieldId, Place};
 use crate::profile::reading::{self, Image, Memory, Source};
 use crate::profile::value::{Reason, Value};
-use crate::profile::{blocks, raw};
-use crate::protocol::modbus::{Block, Exception};
+use crate::protocol::modbus::Block;
 
 #[derive(Clone, Debug, Default)]
 pub struct Snapshot {
@@ -20,6 +18,17 @@ pub struct Snapshot {
     pub values: Vec<Value>,
     pub image: Image,
     pub eeprom: Option<Eeprom>,
+    /// The blocks that failed while others were answered, and why.
+    pub failures: Vec<(Block, Failure)>,
+    /// The device has shown that its input registers are its holding registers.
+    pub has_one_map: bool,
+}
+
+impl Snapshot {
+    pub(super) fn of(device: &Device, image: Image) -> Snapshot {
+        let values = reading::read(&device.profile, Source::Registers(&image), &mut Memory::default());
+        Snapshot { values, image, ..Snapshot::default() }
+    }
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -32,7 +41,7 @@ pub struct Eeprom {
 pub async fn inspect(wire: &Wire, device: &Device, fields: &[FieldId]) -> Result<Snapshot, Failure> {
     let profile = &device.profile;
     let mut snapshot = match profile.modbus() {
-        Some(_) => registers(wire, device, fields).await?,
+        Some(_) => read_registers(wire, device, fields).await?,
         None => probe::inspect(wire, device, fields).await?,
     };
     for (field, value) in
@@ -44,42 +53,36 @@ pub async fn inspect(wire: &Wire, device: &Device, fields: &[FieldId]) -> Result
     Ok(snapshot)
 }
 
-pub async fn read_block(wire: &Wire, device: &Device, block: Block) -> Result<Vec<u16>, Failure> {
-    let answer = wire.read(&Ask::of(device, device.modbus(block.read_request()))).await?;
-    Ok(block.unpack(answer.modbus().and_then(|(_, pdu)| pdu.get(2..)).unwrap_or_default()))
+/// What the device holds for each field of `written`. Fails if the read of any does.
+pub async fn read_values(
+    wire: &Wire,
+    device: &Device,
+    written: &[(FieldId, Value)],
+) -> Result<Vec<(FieldId, Value)>, Failure> {
+    let ids: Vec<FieldId> = written.iter().map(|(id, _)| *id).collect();
+    let Snapshot { values, mut failures, .. } = inspect(wire, device, &ids).await?;
+    failures.pop().map_or_else(|| Ok(ids.into_iter().map(|id| (id, values[id].clone())).collect()), |it| Err(it.1))
 }
 
-async fn registers(wire: &Wire, device: &Device, fields: &[FieldId]) -> Result<Snapshot, Failure> {
-    let mut waiting = VecDeque::from(blocks::plan(&device.profile, fields));
-    if waiting.is_empty() {
-        waiting.extend(blocks::plan(&device.profile, &device.profile.readings()).into_iter().take(1));
+pub async fn read_block(wire: &Wire, device: &Device, block: Block) -> Result<Vec<u16>, Failure> {
+    Ok(registers::unpack(block, &wire.read(&Ask::of(device, device.modbus(block.read_request()))).await?))
+}
+
+async fn read_registers(wire: &Wire, device: &Device, fields: &[FieldId]) -> Result<Snapshot, Failure> {
+    let mut reads = blocks::plan(&device.profile, fields);
+    if reads.is_empty() {
+        reads.extend(blocks::plan(&device.profile, &device.profile.readings()).into_iter().take(1));
     }
-    let (mut image, mut answered, mut refusal) = (Image::default(), false, None);
-    while let Some(read) = waiting.pop_front() {
-        match read_block(wire, device, read.block).await {
-            Ok(values) => {
-                image.put(read.block, &values);
-                answered = true;
-            }
-            Err(failure @ Failure::Refused(exception)) if failure.is_final() => {
-                match read.split().filter(|_| exception != Exception::FUNCTION) {
-                    Some(halves) => waiting.extend(halves),
-                    None => {
-                        image.refuse(read.block);
-                        refusal = refusal.or(Some((read.block, exception)));
-                    }
-                }
-            }
-            Err(failure) => return Err(failure),
-        }
-    }
-    if let Some((block, exception)) = refusal.filter(|_| !answered) {
-        return Err(Failure::Implausible(format!("{}: {}", device.name(), raw::refusal(block, exception))));
-    }
+    let mut registers = Registers::new(reads);
+    let image =
+        registers.read(wire, device, async |ask| wire.read(ask).await).await.map_err(|failure| match failure {
+            Failure::Implausible(why) => Failure::Implausible(format!("{}: {why}", device.name())),
+            failure => failure,
+        })?;
     check_model(device, &image)?;
-    Ok(Snapshot {
-        values: reading::read(&device.profile, Source::Registers(&image), &mut Memory::default()),
-        image,
-        eeprom: None,
-    })
+    let failures: Vec<_> = registers.failures().into_iter().filter(|(_, failure)| !failure.is_final()).collect();
+    match registers::unread_mark(device, &image) {
+        Some((mark, Reason::Failed(_))) => Err(registers::unidentified(mark)),
+        _ => Ok(Snapshot { failures, ..Snapshot::of(device, image) }),
+    }
 }

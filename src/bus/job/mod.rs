@@ -6,9 +6,11 @@ mod change;
 mod inspect;
 pub(super) mod occupant;
 pub mod plan;
+mod prepare;
 mod probe;
 mod relocate;
 mod report;
+mod write;
 
 use std::rc::Rc;
 use std::sync::Arc;
@@ -36,11 +38,21 @@ pub enum Job {
         device: Arc<Device>,
         fields: Vec<FieldId>,
     },
-    /// A dry run makes every check, and stops before the first write.
+    /// Reads what is needed to plan an order.
+    Prepare {
+        device: Arc<Device>,
+        order: Order,
+        manner: Manner,
+    },
     Change {
         device: Arc<Device>,
         order: Order,
-        dry_run: bool,
+        manner: Manner,
+    },
+    /// Waits until the moves that `report` gives as stored have taken effect, or until it is cancelled.
+    AwaitPowerCycle {
+        device: Arc<Device>,
+        report: Box<Report>,
     },
     /// Typed by hand. `device` lends its line and timing.
     Send {
@@ -60,6 +72,14 @@ pub enum Order {
     },
 }
 
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Manner {
+    /// Make every check, and stop before the first write.
+    pub dry_run: bool,
+    /// Read no setting back.
+    pub no_verify: bool,
+}
+
 /// Where calibrations are kept safe.
 pub trait Vault {
     /// Returns the file's path, once it is on the disk.
@@ -74,12 +94,18 @@ pub(super) async fn run(wire: Wire, id: JobId, job: Job, vault: Rc<dyn Vault>) {
         Job::Send { device, request } => send(&wire, &device, request).await,
         Job::Inspect { device, fields } => {
             let inspected = probe::keeping_stream(&wire, &device, inspect::inspect(&wire, &device, &fields)).await;
-            inspected.map_or_else(|failure| Report::unreached(&device, &failure), Report::of_snapshot)
+            inspected.map_or_else(|failure| Report::unreached(&wire, &device, &failure), Report::of_snapshot)
         }
-        Job::Change { device, order, dry_run } => {
+        Job::Prepare { device, order, manner } => {
+            let prepared =
+                probe::keeping_stream(&wire, &device, prepare::prepare(&wire, &device, &order, manner)).await;
+            prepared.map_or_else(|failure| Report::unreached(&wire, &device, &failure), Report::of_snapshot)
+        }
+        Job::AwaitPowerCycle { device, report } => relocate::await_power_cycle(&wire, &device, *report).await,
+        Job::Change { device, order, manner } => {
             let changed =
-                probe::keeping_stream(&wire, &device, change::change(&wire, &device, &order, dry_run, &*vault)).await;
-            changed.unwrap_or_else(|failure| Report::unreached(&device, &failure))
+                probe::keeping_stream(&wire, &device, change::change(&wire, &device, &order, manner, &*vault)).await;
+            changed.unwrap_or_else(|failure| Report::unreached(&wire, &device, &failure))
         }
     };
     let mut state = wire.state();
@@ -88,17 +114,22 @@ pub(super) async fn run(wire: Wire, id: JobId, job: Job, vault: Rc<dyn Vault>) {
 }
 
 async fn send(wire: &Wire, device: &Device, request: Request) -> Report {
+    let mut change = Change::new(describe::request(&request));
+    if let Err(failure) = wire.permit(&request) {
+        return Report::failed(failure);
+    } else if !request.is_read() {
+        report::log_intent(wire, device, std::slice::from_ref(&change), &request).await;
+    }
     let result = wire.send(&Ask::of(device, request.clone())).await;
-    let (outcome, text) = match &result {
+    (change.outcome, change.detail) = match &result {
         Ok(Some(answer)) => (Outcome::Accepted, describe::summary(answer)),
         Ok(None) => (Outcome::Accepted, "sent; it has no reply".into()),
-        Err(failure @ Failure::Forbidden(_)) => return Report::failed(failure),
-        Err(failure @ Failure::Refused(_)) if request.is_read() || change::was_declined(failure) => {
+        Err(failure @ (Failure::Forbidden(_) | Failure::Unsupported(_))) => return Report::failed(failure),
+        Err(failure @ Failure::Refused(_)) if request.is_read() || write::was_declined(failure) => {
             (Outcome::Refused, failure.to_string())
         }
         Err(failure) => (Outcome::Unknown, failure.to_string()),
     };
-    let change = Change { name: describe::request(&request), old: None, new: None, outcome, detail: text };
     if !request.is_read() {
         change.log(wire, device);
     }

@@ -28,7 +28,7 @@ async fn presence(wire: &Wire, device: &Device, request: Request) -> Result<Pres
     match wire.ask(&ask).await {
         Ok(_) => Ok(Presence::Answers),
         Err(failure) if failure.is_absence() => Ok(Presence::Silent),
-        Err(Failure::Refused(_)) => Ok(Presence::Answers),
+        Err(Failure::Refused(_) | Failure::MayBeForeign) => Ok(Presence::Answers),
         Err(Failure::Damaged(frame)) if frame.checked_out() && frame.station() == Some(device.station()) => {
             Ok(Presence::Answers)
         }
@@ -44,8 +44,9 @@ pub async fn answers(wire: &Wire, device: &Device) -> Result<bool, Failure> {
 /// Whether its address also answers at a baud that is neither its own nor `other`, as on a virtual port.
 pub async fn ignores_baud(wire: &Wire, device: &Device, other: u32) -> Result<bool, Failure> {
     for baud in COMMON_BAUDS.into_iter().filter(|baud| ![device.line.baud, other].contains(baud)).take(2) {
-        if answers(wire, &Device { line: Line { baud, ..device.line }, ..device.clone() }).await? {
-            return Ok(true);
+        match answers(wire, &Device { line: Line { baud, ..device.line }, ..device.clone() }).await {
+            Ok(false) | Err(Failure::Unsupported(_)) => {}
+            answered => return answered,
         }
     }
     Ok(false)
@@ -59,9 +60,7 @@ async fn identity(wire: &Wire, device: &Device) -> Result<Option<Vec<Value>>, Fa
     }
     match inspect(wire, device, &ids).await {
         Ok(snapshot) => Ok(Some(ids.iter().map(|&id| snapshot.values[id].clone()).collect())),
-        Err(failure @ (Failure::Link(_) | Failure::Stopped | Failure::Forbidden(_) | Failure::NeverSilent)) => {
-            Err(failure)
-        }
+        Err(failure) if failure.is_fatal() || failure == Failure::NeverSilent => Err(failure),
         Err(_) => Ok(None),
     }
 }
@@ -82,12 +81,21 @@ pub async fn check_route(wire: &Wire, device: &Device, plan: &Plan) -> Result<Op
     let mut first = None;
     for step in &plan.steps {
         if let Method::Move(there) = &step.method {
-            first = first.or(Some(check_free(wire, device, there).await?));
+            // Whatever answers at address 0 is no rival: the move is meant for it too.
+            let is_heard = if there.is_broadcast() {
+                answers(wire, there).await?
+            } else {
+                check_free(wire, device, there).await?
+            };
+            first = first.or(Some(is_heard));
         }
     }
-    if first.is_some() {
+    if first.is_some() && !device.is_broadcast() {
         // Silence shows that a place is free only if replies still reach us.
-        wire.read(&Ask::of(device, device.first_request())).await?;
+        wire.read(&Ask::of(device, device.first_request()))
+            .await
+            .map(drop)
+            .or_else(|it| if it.is_refusal() { Ok(()) } else { Err(it) })?;
     }
     Ok(first)
 }

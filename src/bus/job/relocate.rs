@@ -1,19 +1,27 @@
 //! Changes a device's address or line settings without losing it.
 
 use std::sync::Arc;
+use std::time::Duration;
 
-use super::Outcome;
-use super::change::{Ending, not_taken, quote, was_declined, was_refused, write};
-use super::inspect::inspect;
+use super::change::{NOT_VERIFIED, quote, was_refused};
+use super::inspect::read_values;
 use super::occupant::{answers, ignores_baud};
 use super::plan::{Step, action_request};
+use super::write::{
+    Ending, Saved, Sent, after_write, before_write, not_taken, patience, unverified, was_declined, write,
+};
+use super::{Manner, Outcome, Report};
 use crate::bus::device::Device;
 use crate::bus::failure::Failure;
 use crate::bus::setup::Setup;
 use crate::bus::wire::Wire;
 use crate::profile::field;
-use crate::time::millis;
+use crate::time::{Time, millis};
 
+/// How long a person is given to cycle the power.
+const POWER_CYCLE: Duration = Duration::from_secs(600);
+
+#[derive(Clone, Copy, PartialEq)]
 enum Place {
     New,
     Old,
@@ -21,174 +29,248 @@ enum Place {
     Neither,
 }
 
-async fn look(wire: &Wire, old: &Device, new: &Device, heard_either_way: bool) -> Result<Place, Failure> {
-    let answers = async |device: &Device| answers(wire, device).await;
-    let mut seen_at_old = false;
-    for _ in 0..3 {
-        wire.step(format!("Looking for it at {}", new.whereabouts()));
-        let at_new = answers(new).await?;
-        if at_new && heard_either_way {
-            // It answered here before the write too, so the proof is silence at the old place, on a line that works.
-            if answers(old).await? || answers(old).await? {
-                return Ok(Place::Both);
-            }
-            return Ok(if answers(new).await? { Place::New } else { Place::Neither });
-        }
-        if at_new {
-            // It was silent here before the write, so an answer is proof, unless that silence was a fault on the line.
-            return Ok(match answers(old).await {
-                Ok(true) => Place::Both,
-                _ => Place::New,
-            });
-        }
-        wire.step(format!("Looking for it at {}", old.whereabouts()));
-        // Twice, since a device may go on at its old settings for a moment.
-        if answers(old).await? && std::mem::replace(&mut seen_at_old, true) {
-            return Ok(Place::Old);
-        }
-    }
-    Ok(Place::Neither)
+struct Move<'a> {
+    wire: &'a Wire,
+    old: &'a Device,
+    new: &'a Device,
+    step: &'a Step,
+    /// It answered at the new place before the write too, as a device on a virtual port does.
+    heard_either_way: bool,
 }
 
-/// Leaves `here` as the place where the device was last known to be. `heard_either_way` is whether it answers at `there`
-/// before the write, if that is known yet.
+/// Leaves `here` as the place where the device was last known to be. `heard_either_way` is whether it answers at the new
+/// place before the write, if that is known yet. Fails if it ends before the write.
 pub async fn relocate(
     wire: &Wire,
     here: &mut Arc<Device>,
-    there: &Arc<Device>,
     step: &Step,
+    manner: Manner,
     heard_either_way: Option<bool>,
-) -> Ending {
+) -> Result<Ending, Ending> {
+    let skipped = |why: &dyn ToString| (Outcome::Skipped, why.to_string());
+    let moved = step.values.first().and_then(|(id, value)| here.moved(here.profile.fields[*id].sets()?, value));
+    let there = moved.ok_or_else(|| skipped(&"it is no address or line setting"))?;
     let heard_either_way = match heard_either_way {
         Some(known) => known,
         None if here.address != there.address => false,
         // An earlier move has brought it here, so this could not be asked sooner.
-        None => match answers(wire, there).await {
-            _ if wire.state().stopping => return (Outcome::Skipped, "stopped before it began".into()),
+        None => match answers(wire, &there).await {
+            _ if wire.state().stopping => return Err(skipped(&"stopped before it began")),
             Ok(heard) => {
                 wire.state().holds.clear(there.station());
                 heard
             }
-            Err(failure) => return (Outcome::Skipped, failure.to_string()),
+            Err(failure) => return Err(skipped(&failure)),
         },
     };
-    let (old, new) = (here.target(), there.target());
-    let ending = attempt(wire, here, there, step, heard_either_way).await;
-    let ending = ending.unwrap_or_else(|failure| {
+    before_write(wire, here, &step.request).await?;
+    let mut saved = Saved::default();
+    let attempt = Move { wire, old: here, new: &there, step, heard_either_way }.attempt(manner, &mut saved).await;
+    let ending = attempt.unwrap_or_else(|failure| {
+        let (old, new) = (here.brief_target(), there.brief_target());
         (Outcome::Unknown, format!("{failure}. The device is at {new} or still at {old}: try both, or a scan"))
     });
     if ending.0.is_success() {
-        *here = there.clone();
-        let mut state = wire.state();
-        state.holds.clear(there.station());
-        let follow = |device: &Arc<Device>| match device.id == there.id {
-            true => Arc::new(Device { address: there.address, line: there.line, ..Device::clone(device) }),
-            false => device.clone(),
-        };
-        let setup = Setup { devices: state.setup.devices.iter().map(follow).collect(), ..Setup::clone(&state.setup) };
-        state.set_up(setup);
+        follow(wire, &there);
+        *here = Arc::new(there);
     }
-    ending
+    Ok(saved.qualify(ending))
 }
 
-async fn attempt(
-    wire: &Wire,
-    old: &Device,
-    new: &Device,
-    step: &Step,
-    heard_either_way: bool,
-) -> Result<Ending, Failure> {
-    let sent = write(wire, old, &step.request).await;
-    let still = format!("The device is still at {}", old.target());
-    if let Err(failure) = &sent
-        && was_declined(failure)
-    {
-        return Ok((Outcome::Refused, format!("{failure}. {still}")));
-    }
-    wire.sleep(millis(50)).await?;
-    let mut place = look(wire, old, new, heard_either_way).await?;
-    let mut after = "";
-    let mut reset_sent = Ok(());
-    if matches!(place, Place::Old | Place::Both) && sent.is_ok() && was_refused(wire, old).await? {
-        return Ok((
-            Outcome::Refused,
-            format!("the device acknowledged the command, and then marked it as refused. {still}"),
-        ));
-    }
-    let restart =
-        old.profile.actions.iter().find(|action| action.restarts).and_then(|action| action_request(old, action));
-    if let (Place::Old, Some(request)) = (&place, &restart) {
-        wire.step("It has not moved: resetting it");
-        reset_sent = write(wire, old, request).await;
-        wire.sleep(old.timing.startup).await?;
-        (place, after) = (look(wire, old, new, heard_either_way).await?, " after a reset");
-    }
-    let hint = step.values.first().and_then(|(id, _)| old.profile.fields[*id].setting.as_ref()?.if_ignored.clone());
-    let advice =
-        format!("{} The new setting may be stored, and take effect at a later restart.", hint.unwrap_or_default());
-    Ok(match place {
-        Place::New if !heard_either_way => (Outcome::Verified, format!("it answers at {}{after}", new.whereabouts())),
-        Place::New => {
-            (Outcome::Verified, format!("it answers at {}{after}, and no longer at {}", new.whereabouts(), old.line))
-        }
-        Place::Both if heard_either_way => return judge_unseen(wire, old, new, step, &sent).await,
-        Place::Both => {
-            return Err(Failure::Implausible("there are answers at both the old settings and the new".into()));
-        }
-        Place::Neither => {
-            return Err(Failure::Implausible(
-                "it answers at neither the old settings nor the new. Check its power and wiring".into(),
-            ));
-        }
-        Place::Old if sent.is_err() || reset_sent.is_err() => (
-            Outcome::Unknown,
-            format!("it was not acknowledged, and nothing has changed yet. {still}. {}", advice.trim_start()),
-        ),
-        Place::Old => (
-            Outcome::Refused,
-            format!(
-                "the change was ignored{}. {still}. {}",
-                after.replace(" after", ", even after"),
-                advice.trim_start()
-            ),
-        ),
-    })
-}
-
-/// For a device that answers at the old line and the new, before the write and after: where it answers proves nothing.
-async fn judge_unseen(
-    wire: &Wire,
-    old: &Device,
-    new: &Device,
-    step: &Step,
-    sent: &Result<(), Failure>,
-) -> Result<Ending, Failure> {
-    let both = format!("it answers at {} and also still at {}", new.line, old.line);
-    let ids: Vec<_> = step.values.iter().map(|value| value.0).collect();
-    if ids.iter().all(|&id| old.profile.fields[id].place != field::Place::Nowhere) {
-        wire.step("Reading it back");
-        let values = inspect(wire, new, &ids).await?.values;
-        let held: Vec<_> = ids.iter().map(|&id| (id, values[id].clone())).collect();
-        let holds = quote(&old.profile, &held);
-        if held == step.values {
-            return Ok((Outcome::Verified, format!("read back; {both}")));
-        } else if held.iter().any(|(_, value)| value.is_absent()) {
-            return Err(Failure::Implausible(format!("{both}, and it could not be read back: {holds}")));
-        }
-        let (outcome, detail) = not_taken(sent, &holds);
-        return Ok((outcome, format!("{detail}. It is still at {}", old.target())));
-    }
-    let how = match sent {
-        Ok(()) => "did not refuse it",
-        // Some devices never acknowledge a move. Had the write been lost, only one that heeds no line is as well off.
-        Err(failure)
-            if failure.is_absence()
-                && ignores_baud(wire, old, new.line.baud).await?
-                && !was_refused(wire, new).await? =>
-        {
-            "neither acknowledged nor refused it"
-        }
-        Err(failure) => return Err(Failure::Implausible(format!("it was not acknowledged ({failure}), and {both}"))),
+/// Has the bus reach the device at its new place from now on.
+fn follow(wire: &Wire, there: &Device) {
+    let mut state = wire.state();
+    state.holds.clear(there.station());
+    let follow = |device: &Arc<Device>| match device.id == there.id {
+        true => Arc::new(Device { address: there.address, line: there.line, ..Device::clone(device) }),
+        false => device.clone(),
     };
-    Ok((Outcome::Accepted, format!("the device {how}, but {both}, so the change cannot be seen from here")))
+    let setup = Setup { devices: state.setup.devices.iter().map(follow).collect(), ..Setup::clone(&state.setup) };
+    state.set_up(setup);
+}
+
+impl Move<'_> {
+    /// It is taken to have stayed only once `stays_by` has passed.
+    async fn look(&self, stays_by: Time) -> Result<Place, Failure> {
+        let Move { wire, old, new, .. } = *self;
+        let answers = async |device: &Device| answers(wire, device).await;
+        let (give_up, mut seen_at_old) = (patience(wire, old), false);
+        for round in 1.. {
+            if round == 1 {
+                wire.step(format!("Looking for it at {}", new.whereabouts()));
+            }
+            let began = wire.now();
+            let at_new = answers(new).await?;
+            if at_new && self.heard_either_way {
+                // The proof is then silence at the old place, on a line that works.
+                if answers(old).await? || answers(old).await? {
+                    return Ok(Place::Both);
+                }
+                return Ok(if answers(new).await? { Place::New } else { Place::Neither });
+            }
+            if at_new {
+                // It was silent here before the write, so an answer is proof, unless that silence was a fault on the line.
+                return Ok(if answers(old).await == Ok(true) { Place::Both } else { Place::New });
+            }
+            if round == 1 {
+                wire.step(format!("Looking for it there and at {}", old.whereabouts()));
+            }
+            // Twice, since a device may go on at its old settings for a moment.
+            let at_old = answers(old).await?;
+            if at_old && std::mem::replace(&mut seen_at_old, true) && began >= stays_by {
+                return Ok(Place::Old);
+            } else if !at_old && round >= 3 && began >= give_up {
+                break;
+            }
+            wire.sleep(millis(50)).await?;
+        }
+        Ok(Place::Neither)
+    }
+
+    /// Sends the profile's `after_write` to where the device is.
+    async fn save_at(&self, device: &Device) -> Saved {
+        let request = self.step.request.pdu().map_or(self.step.request.clone(), |pdu| device.modbus(pdu.into()));
+        after_write(self.wire, device, &request).await
+    }
+
+    async fn attempt(&self, manner: Manner, saved: &mut Saved) -> Result<Ending, Failure> {
+        let Move { wire, old, new, step, heard_either_way } = *self;
+        let sent = write(wire, old, &step.request).await;
+        let still = format!("The device is still at {}", old.brief_target());
+        if let Err(failure) = &sent
+            && was_declined(failure)
+        {
+            *saved = self.save_at(old).await;
+            return Ok((Outcome::Refused, format!("{failure}. {still}")));
+        }
+        wire.sleep(millis(50)).await?;
+        // At address 0 it answers wherever it is, so only an answer at a new address proves anything.
+        if manner.no_verify || old.is_broadcast() {
+            *saved = self.save_at(old).await;
+            if saved.met_silence() {
+                *saved = self.save_at(new).await;
+            }
+            let has_moved = !manner.no_verify && sent == Ok(true) && !new.is_broadcast() && answers(wire, new).await?;
+            let answers = (Outcome::Verified, format!("it answers at {}", new.whereabouts()));
+            return Ok(if has_moved { answers } else { unverified(old, &sent, NOT_VERIFIED) });
+        }
+        let restart = old.profile.actions.iter().find(|action| action.restarts);
+        let restart = restart.and_then(|action| action_request(old, action));
+        let saves = old.profile.modbus().is_some_and(|modbus| !modbus.after_write.is_empty());
+        // While there is something else to try, time is not the only hope.
+        let stays_by = |has_more: bool| if has_more { wire.now() } else { patience(wire, old) };
+        let mut place = self.look(stays_by(saves || restart.is_some())).await?;
+        if matches!(place, Place::Old | Place::Both) && sent.is_ok() && was_refused(wire, old).await? {
+            *saved = self.save_at(old).await;
+            let detail = format!("the device acknowledged the command, and then marked it as refused. {still}");
+            return Ok((Outcome::Refused, detail));
+        }
+        if saves && place != Place::Neither {
+            *saved = self.save_at(if place == Place::Old { old } else { new }).await;
+            place = if place == Place::Old { self.look(stays_by(restart.is_some())).await? } else { place };
+        }
+        let (mut after, mut reset_sent) = ("", Ok(true));
+        if let (Place::Old, Some(request)) = (place, &restart) {
+            wire.step("It has not moved: resetting it");
+            if before_write(wire, old, request).await.is_ok() {
+                reset_sent = write(wire, old, request).await;
+                wire.sleep(old.timing.startup).await?;
+                (place, after) = (self.look(wire.now()).await?, " after a reset");
+            }
+        }
+        let lost = |why: String| Err(Failure::Implausible(why));
+        match place {
+            Place::New if !heard_either_way => {
+                Ok((Outcome::Verified, format!("it answers at {}{after}", new.whereabouts())))
+            }
+            Place::New => Ok((
+                Outcome::Verified,
+                format!("it answers at {}{after}, and no longer at {}", new.whereabouts(), old.line),
+            )),
+            Place::Both if heard_either_way => self.judge_unseen(&sent).await,
+            Place::Both => lost("there are answers at both the old settings and the new".into()),
+            Place::Neither => {
+                lost(format!("it answers at neither the old settings nor the new. Check {}", old.transport().checks()))
+            }
+            Place::Old => self.judge_unmoved(sent.is_ok() && reset_sent.is_ok(), after, &still).await,
+        }
+    }
+
+    fn is_readable(&self) -> bool {
+        let is_in_registers = |id: usize| matches!(self.old.profile.fields[id].place, field::Place::Registers(_));
+        self.step.values.iter().all(|(id, _)| is_in_registers(*id))
+    }
+
+    async fn judge_unmoved(&self, was_acknowledged: bool, after: &str, still: &str) -> Result<Ending, Failure> {
+        let Move { wire, old, step, .. } = *self;
+        let hint =
+            step.values.first().and_then(|(id, _)| old.profile.fields[*id].setting.as_ref()?.if_ignored.as_ref());
+        let (hint, even) =
+            (hint.map(|hint| format!(" {hint}")).unwrap_or_default(), after.replace(" after", ", even after"));
+        if self.is_readable() && read_values(wire, old, &step.values).await.is_ok_and(|held| held == step.values) {
+            let detail = format!("the device holds it, and has not taken it up{even}: cycle the power. {still}.{hint}");
+            return Ok((Outcome::Stored, detail));
+        }
+        let advice = format!("{still}.{hint} The new setting may be stored, and take effect at a later restart.");
+        Ok(match was_acknowledged {
+            true => (Outcome::Refused, format!("the change was ignored{even}. {advice}")),
+            false => (Outcome::Unknown, format!("it was not acknowledged, and nothing has changed yet. {advice}")),
+        })
+    }
+
+    /// For a device that answers at the old line and the new, before the write and after: where it answers proves nothing.
+    async fn judge_unseen(&self, sent: &Sent) -> Result<Ending, Failure> {
+        let Move { wire, old, new, step, .. } = *self;
+        let both = format!("it answers at {} and also still at {}", new.line, old.line);
+        if step.values.iter().all(|(id, _)| old.profile.fields[*id].place != field::Place::Nowhere) {
+            wire.step("Reading it back");
+            let held = read_values(wire, new, &step.values).await?;
+            let holds = quote(&old.profile, &held);
+            if held == step.values {
+                return Ok((Outcome::Verified, format!("read back; {both}")));
+            } else if held.iter().any(|(_, value)| value.is_absent()) {
+                return Err(Failure::Implausible(format!("{both}, and it could not be read back: {holds}")));
+            }
+            let (outcome, detail) = not_taken(sent, &holds);
+            return Ok((outcome, format!("{detail}. It is still at {}", old.target())));
+        }
+        let how = match sent {
+            Ok(_) => "did not refuse it",
+            // Some devices never acknowledge a move. Had the write been lost, only one that heeds no line is as well off.
+            Err(failure)
+                if failure.is_absence()
+                    && ignores_baud(wire, old, new.line.baud).await?
+                    && !was_refused(wire, new).await? =>
+            {
+                "neither acknowledged nor refused it"
+            }
+            Err(failure) => {
+                return Err(Failure::Implausible(format!("it was not acknowledged ({failure}), and {both}")));
+            }
+        };
+        Ok((Outcome::Accepted, format!("the device {how}, but {both}, so the change cannot be seen from here")))
+    }
+}
+
+/// Looks for the device where `report` says that it will be, until it is there or the job is cancelled.
+pub async fn await_power_cycle(wire: &Wire, here: &Device, mut report: Report) -> Report {
+    let Some(there) = report.after_power_cycle.take() else { return report };
+    wire.step(format!("Cycle the power. Waiting for it at {}", there.whereabouts()));
+    let give_up = wire.now() + POWER_CYCLE;
+    loop {
+        // The adapter may lose its power too.
+        let has_moved = async { Ok::<_, Failure>(answers(wire, &there).await? && !answers(wire, here).await?) };
+        if has_moved.await == Ok(true) {
+            break;
+        } else if wire.wait(wire.now() + millis(200), |_| false).await.is_err() || wire.now() >= give_up {
+            return report;
+        }
+    }
+    follow(wire, &there);
+    for change in report.changes.iter_mut().filter(|change| change.outcome == Outcome::Stored) {
+        change.outcome = Outcome::Verified;
+        change.detail = format!("it answers at {} after a power cycle", there.whereabouts());
+        change.log(wire, here);
+    }
+    Report { device: Some(there), ..report }
 }

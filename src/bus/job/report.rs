@@ -1,14 +1,21 @@
 //! How a job ended.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use super::Snapshot;
 use super::plan::Plan;
 use crate::bus::device::Device;
-use crate::bus::event::{Remark, Written};
+use crate::bus::event::{Output, Remark, Written};
+use crate::bus::exchange::AN_INSTANT;
 use crate::bus::failure::Failure;
 use crate::bus::wire::Wire;
+use crate::protocol::describe;
 use crate::protocol::id2hp::Lamp;
+use crate::protocol::request::Request;
+
+/// How long a write waits for its entry in the log.
+const LOG_PATIENCE: Duration = Duration::from_secs(1);
 
 /// From best to worst.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -17,6 +24,8 @@ pub enum Outcome {
     Verified,
     /// Not refused, and there is no way to read it back.
     Accepted,
+    /// The device holds a new address or line setting, and has yet to take it up.
+    Stored,
     /// Not tried, since something before it went wrong.
     Skipped,
     /// The device refused or ignored it, or failed the test that it was. It is known to be as it was.
@@ -32,6 +41,7 @@ impl Outcome {
         match self {
             Outcome::Verified => "verified",
             Outcome::Accepted => "accepted",
+            Outcome::Stored => "stored",
             Outcome::Skipped => "not tried",
             Outcome::Refused => "refused",
             Outcome::Failed => "failed",
@@ -55,6 +65,11 @@ pub struct Change {
 }
 
 impl Change {
+    /// One that has not been tried yet.
+    pub fn new(name: impl Into<String>) -> Change {
+        Change { name: name.into(), old: None, new: None, outcome: Outcome::Skipped, detail: String::new() }
+    }
+
     /// `baud 9600 → 19200: verified, it answers at …`.
     pub fn sentence(&self) -> String {
         let values = match (&self.old, &self.new) {
@@ -65,19 +80,38 @@ impl Change {
         format!("{}{values}: {}, {}", self.name, self.outcome.name(), self.detail)
     }
 
-    pub(in crate::bus) fn log(&self, wire: &Wire, device: &Device) {
+    fn written(&self, device: &Device) -> Written {
         let Change { name, old, new, outcome, detail } = self.clone();
-        let (device, target) = (device.name(), device.target());
-        wire.state().remark(Remark::Write(Written {
-            device,
-            target,
+        Written {
+            device: device.name(),
+            target: device.target(),
             name,
             old,
             new,
             outcome: outcome.name().into(),
             detail,
-        }));
+        }
     }
+
+    pub(in crate::bus) fn log(&self, wire: &Wire, device: &Device) {
+        let state = &mut *wire.state();
+        state.outputs.push(Output::Log(state.now, self.written(device)));
+        state.remark(Remark::Write(self.written(device)));
+    }
+}
+
+/// Puts `changes` in the log before `request` leaves, so that a kill leaves a trace. A slow log is waited for only briefly,
+/// and by this job alone.
+pub async fn log_intent(wire: &Wire, device: &Device, changes: &[Change], request: &Request) {
+    let now = wire.now();
+    for change in changes {
+        let intent =
+            Written { outcome: "sending".into(), detail: describe::request(request), ..change.written(device) };
+        wire.state().outputs.push(Output::Log(now, intent));
+    }
+    // A stop shows again as soon as the write is tried.
+    let _ = wire.wait(now + AN_INSTANT, |_| false).await;
+    let _ = wire.wait(now + LOG_PATIENCE, |state| !state.log_is_busy).await;
 }
 
 /// Why nothing was written.
@@ -100,6 +134,8 @@ pub struct Report {
     pub backup: Option<String>,
     /// Where the device is now, after any attempt to move it.
     pub device: Option<Arc<Device>>,
+    /// Where it will be once it takes up what it has stored.
+    pub after_power_cycle: Option<Arc<Device>>,
 }
 
 impl Report {
@@ -114,18 +150,16 @@ impl Report {
     }
 
     /// For a job that failed before its first write.
-    pub fn unreached(device: &Device, failure: &Failure) -> Report {
-        match failure {
-            Failure::Stopped => Report::failed(Report::STOPPED_UNWRITTEN),
-            Failure::Forbidden(_) | Failure::Link(_) | Failure::Implausible(_) => Report::failed(failure),
-            _ if failure.is_refusal() => Report::failed(format!("{}: {failure}", device.name())),
-            _ => Report::failed(format!(
-                "{}: {failure}. Tried {} on {}. Check the wiring and power, or try a scan",
-                device.name(),
-                device.whereabouts(),
-                device.port
-            )),
-        }
+    pub(super) fn unreached(wire: &Wire, device: &Device, failure: &Failure) -> Report {
+        let (name, whereabouts, port) = (device.name(), device.whereabouts(), &device.port);
+        let tried = if whereabouts == *port { whereabouts } else { format!("{whereabouts} on {port}") };
+        Report::failed(match failure {
+            Failure::Stopped => Report::STOPPED_UNWRITTEN.into(),
+            _ if failure.is_fatal() || matches!(failure, Failure::Implausible(_)) => failure.to_string(),
+            _ if failure.is_refusal() => format!("{name}: {failure}"),
+            _ if wire.state().cause.is_some() => format!("{name}: {failure}. Tried {tried}"),
+            _ => format!("{name}: {failure}. Tried {tried}. Check {}, or try a scan", device.transport().checks()),
+        })
     }
 
     pub fn of_snapshot(snapshot: Snapshot) -> Report {

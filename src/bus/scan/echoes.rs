@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use crate::bus::setup::Transport;
+use crate::bus::transport::Transport;
 use crate::protocol::frame::{Frame, Verdict};
 use crate::time::{Time, millis};
 

@@ -102,8 +102,8 @@ impl Scanner<'_> {
             }
         }
         self.hint(format!(
-            "A reply named address {address} at {}, but asking that address gives: {failure}.",
-            sweep.line
+            "A reply named address {address}{}, but asking that address gives: {failure}.",
+            self.transport.at(sweep.line)
         ));
         Ok(())
     }
@@ -130,16 +130,12 @@ impl Scanner<'_> {
                 ask.request =
                     Request::Modbus { address, pdu: mark.block().map_or(vec![modbus::REPORT_ID], Block::read_request) };
                 let answer = match self.wire.ask(&ask).await {
-                    Err(Failure::Damaged(_)) => self.wire.read(&ask).await,
+                    Err(Failure::Damaged(_) | Failure::Garbled(..)) => self.wire.read(&ask).await,
                     answer => answer,
                 };
                 let frame = match answer {
                     Ok(frame) => frame,
-                    Err(
-                        failure @ (Failure::Link(_) | Failure::Stopped | Failure::Forbidden(_) | Failure::NeverSilent),
-                    ) => {
-                        return Err(failure);
-                    }
+                    Err(failure) if failure.is_fatal() || failure == Failure::NeverSilent => return Err(failure),
                     Err(_) => continue 'profiles,
                 };
                 let data = frame.modbus().and_then(|(_, pdu)| pdu.get(2..)).unwrap_or_default();

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use super::{Scanner, Traffic};
 use crate::bus::failure::Failure;
-use crate::bus::setup::Transport;
+
 use crate::profile::Profile;
 use crate::profile::reading::Image;
 use crate::protocol::dialects::{Dialects, Listening};
@@ -49,14 +49,18 @@ impl Scanner<'_> {
                 lines.push(line);
             }
         }
-        lines.truncate(if self.transport == Transport::Serial { lines.len() } else { 1 });
+        lines.truncate(if self.transport.sets_line() { lines.len() } else { 1 });
         lines
     }
 
     async fn overhear(&self, line: Line, duration: Duration) -> Result<Vec<u8>, Failure> {
         let _turn = self.wire.turn().await?;
-        self.wire.switch_line(line).await?;
-        self.wire.overhear(duration).await
+        match self.wire.switch_line(line).await {
+            // The time is still spent, so that a port that can do none of the lines is not tried without end.
+            Err(Failure::Unsupported(_)) => self.wire.sleep(millis(1)).await.map(|()| vec![]),
+            Err(failure) => Err(failure),
+            Ok(()) => self.wire.overhear(duration).await,
+        }
     }
 
     /// A talker is heard at nearly any baud, if only as garbage, so the time is shared among the likeliest few.
@@ -68,7 +72,7 @@ impl Scanner<'_> {
             if self.wire.now() + millis(20) >= until {
                 break;
             }
-            self.progress(format!("Listening at {line}"), dwell);
+            self.progress(format!("Listening{}", self.transport.at(line)), dwell);
             let heard = self.overhear(line, dwell).await?;
             if is_traffic(&heard) {
                 if !self.recognise_stream(line, &heard, dwell).await? {
@@ -96,7 +100,7 @@ impl Scanner<'_> {
         self.left = dwells.iter().sum::<Duration>() * lines.len() as u32;
         for dwell in dwells {
             for &line in &lines {
-                self.progress(format!("Something is talking: listening at {line}"), dwell);
+                self.progress(format!("Something is talking: listening{}", self.transport.at(line)), dwell);
                 let mut heard = self.overhear(line, dwell).await?;
                 if dwell < dwells[1]
                     && frames(Dialects { modbus: true, ..Dialects::default() }, line, &heard)
@@ -110,7 +114,14 @@ impl Scanner<'_> {
                 }
             }
         }
-        self.hint("Something talks on this port, in no protocol or line setting that we know, so the scan sends nothing more. A and B may be swapped.".into());
+        let cause = if self.transport.sets_line() {
+            "A and B may be swapped"
+        } else {
+            "Check the bridge's own serial settings"
+        };
+        self.hint(format!(
+            "Something talks on this port, in no protocol or line setting that we know, so the scan sends nothing more. {cause}."
+        ));
         Ok(())
     }
 
@@ -130,7 +141,7 @@ impl Scanner<'_> {
 
     async fn recognise_stream(&mut self, mut line: Line, heard: &[u8], dwell: Duration) -> Result<bool, Failure> {
         let Some(profile) = self.talker(line, heard) else { return Ok(false) };
-        if profile.probe().is_some() || self.transport != Transport::Serial {
+        if profile.probe().is_some() || !self.transport.sets_line() {
             // USB carries no baud, and a bridge's is not ours to know.
             line = profile.line;
         } else if self.talker(line, &self.overhear(line, dwell).await?).is_none() {
@@ -150,7 +161,8 @@ impl Scanner<'_> {
             return false;
         }
         self.hint(format!(
-            "Another master is polling this bus at {line}, so the scan sends nothing more. Watch it with sniff."
+            "Another master is polling this bus{}, so the scan sends nothing more. Watch it with sniff.",
+            self.transport.at(line)
         ));
         for station in frames.iter().filter(|frame| frame.is_answer()).filter_map(Frame::station) {
             let mut image = Image::default();

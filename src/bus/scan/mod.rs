@@ -12,11 +12,12 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::device::Device;
-use super::event::{Event, JobId};
+use super::event::{Event, JobId, Remark};
 use super::failure::Failure;
 use super::guard::IS_USB_PROBE;
 use super::job::Report;
-use super::setup::Transport;
+use super::setup::Setup;
+use super::transport::Transport;
 use super::wire::Wire;
 use crate::profile::Profile;
 use crate::protocol::line::{Framing, Line};
@@ -44,6 +45,14 @@ pub struct Scan {
     pub timeout: Option<Duration>,
     /// Go on to the other line settings even after a find.
     pub exhaustive: bool,
+}
+
+/// What to try when a scan has found nothing.
+pub fn advice(setup: &Setup) -> String {
+    match setup.transport.other_scheme() {
+        Some(other) => format!("{other}{}. Check {}", Transport::of(&setup.port).1, setup.transport.checks()),
+        None => "Check the power and that A and B are not swapped".into(),
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -132,7 +141,10 @@ impl Scanner<'_> {
             return Ok(());
         }
         while let Some(sweep) = sweeps.pop_front() {
-            self.sweep(&sweep).await?;
+            match self.sweep(&sweep).await {
+                Err(Failure::Unsupported(why)) => self.warn_once(format!("{why}. The scan leaves that baud out")),
+                swept => swept?,
+            }
             // Devices on one bus nearly always share their line settings.
             if !self.scan.exhaustive && !self.found.is_empty() {
                 let has_find = |sweep: &order::Sweep| {
@@ -161,7 +173,11 @@ impl Scanner<'_> {
         let line = self.usb_profile().map_or(Line::n1(921_600), |profile| profile.line);
         self.progress("Ruling out a USB probe".into(), Duration::ZERO);
         let _turn = self.wire.turn().await?;
-        self.wire.switch_line(line).await?;
+        match self.wire.switch_line(line).await {
+            // A probe's own port takes any baud.
+            Err(Failure::Unsupported(_)) => return Ok(false),
+            switched => switched?,
+        }
         let found = self.wire.finds_usb_probe(line).await?;
         if found {
             self.report_usb_probe();
@@ -182,6 +198,14 @@ impl Scanner<'_> {
         if !self.hinted.contains(&hint) && self.hinted.len() < 32 {
             self.publish(Finding::Hint(hint.clone()));
             self.hinted.push(hint);
+        }
+    }
+
+    /// For what says nothing of the devices.
+    fn warn_once(&mut self, text: String) {
+        if !self.hinted.contains(&text) {
+            self.hinted.push(text.clone());
+            self.wire.state().remark(Remark::Warning { text });
         }
     }
 

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use super::Scan;
 use crate::bus::device::Device;
-use crate::bus::setup::Transport;
+use crate::bus::transport::Transport;
 use crate::profile::Profile;
 use crate::protocol::id2hp::Command;
 use crate::protocol::line::{Framing, Line};
@@ -108,7 +108,7 @@ pub fn sweeps(scan: &Scan, transport: Transport) -> VecDeque<Sweep> {
             .collect();
         // Probes are seldom moved to a slow baud, so naming one means Modbus unless probes were asked for.
         lines.retain(|(line, _)| !probes || scan.bauds.is_empty() || scan.skip_modbus || line.baud >= 57_600);
-        if transport != Transport::Serial {
+        if !transport.sets_line() {
             lines.truncate(1);
         }
         let polled = scan
@@ -119,7 +119,7 @@ pub fn sweeps(scan: &Scan, transport: Transport) -> VecDeque<Sweep> {
             let shipped = profile.other_bauds.iter().map(|&baud| Line { baud, ..profile.line }).chain([profile.line]);
             let allowed = |line: &Line| {
                 lines.iter().any(|known| known.0 == *line)
-                    || (transport == Transport::Serial && scan.bauds.is_empty() && scan.framings.is_empty())
+                    || (transport.sets_line() && scan.bauds.is_empty() && scan.framings.is_empty())
             };
             for line in shipped.filter(allowed) {
                 let request = match Device::new(profile.clone(), "").first_request() {

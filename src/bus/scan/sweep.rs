@@ -11,7 +11,7 @@ use crate::bus::event::{Entry, Note};
 use crate::bus::exchange::Ask;
 use crate::bus::failure::Failure;
 use crate::bus::holds::Ending;
-use crate::bus::setup::Transport;
+use crate::bus::transport::Transport;
 use crate::protocol::frame::{Frame, Verdict};
 use crate::protocol::modbus::{Envelope, Table};
 use crate::protocol::request::{Request, Station};
@@ -47,7 +47,11 @@ impl Scanner<'_> {
             let brief = self.scan.timeout.or(queued).unwrap_or(rest.saturating_sub(sweep.line.wire_time(7)));
             let address = request.station().address().unwrap_or_default();
             self.progress(
-                format!("Asking {}address {address} at {}", if sweep.probes { "probe " } else { "" }, sweep.line),
+                format!(
+                    "Asking {}address {address}{}",
+                    if sweep.probes { "probe " } else { "" },
+                    self.transport.at(sweep.line)
+                ),
                 sweep.pace(self.scan, request),
             );
             let began = self.wire.now();
@@ -77,7 +81,7 @@ impl Scanner<'_> {
         let answer = self.wire.ask(&ask).await;
         self.echoes.expect(self.wire.state().sent_until, request.encode(Envelope::Rtu, 0));
         let Err(failure) = answer else { return Ok(()) };
-        if let Failure::Refused(_) = failure {
+        if failure.is_refusal() {
             return Ok(());
         }
         // Polling resumes when the scan ends or is cancelled, and must not take a slow reply to this for a reading.
@@ -178,11 +182,12 @@ impl Scanner<'_> {
                 self.rule_out_talk().await?;
                 let address = request.station().address().unwrap_or_default();
                 let cause = if heard.swapped_crc.contains(&request.station()) {
-                    "their CRC bytes are swapped. A profile with swapped_crc = true can read such a device"
+                    "their CRC bytes are swapped. A profile with swapped_crc = true can read such a device".into()
                 } else {
-                    "the parity or baud may be wrong, A and B swapped, or two devices at that address"
+                    format!("two devices may be at that address, or {}", self.transport.why_garbled())
                 };
-                self.hint(format!("Garbled replies at address {address}, {}: {cause}.", sweep.line));
+                let line = self.transport.at(sweep.line).replacen(" at", ",", 1);
+                self.hint(format!("Garbled replies at address {address}{line}: {cause}."));
             }
         }
         if !explained {

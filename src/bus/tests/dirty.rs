@@ -42,7 +42,7 @@ fn answered(device: Device, reply: &[u8]) -> Rig {
 fn set(rig: &mut Rig, name: &str, number: i64) -> Outcome {
     let device = rig.bus.setup().devices[0].clone();
     let order = Order::Set(vec![(device.profile.field(name).unwrap(), Value::Int(number))]);
-    rig.job(Job::Change { device, order, dry_run: false }).changes[0].outcome
+    rig.job(Job::Change { device, order, manner: Default::default() }).changes[0].outcome
 }
 
 fn writes(rig: &Rig) -> usize {

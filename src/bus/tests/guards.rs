@@ -29,7 +29,8 @@ fn a_usb_probe_taken_for_another_device_is_sent_no_command_that_changes_it() {
             let named = taken_for.name();
             let mut rig = Rig::with(vec![taken_for.clone()], &["id2hp-usb"], state, Policy::default());
             rig.run(if state.is_empty() { 0.5 } else { 12.0 });
-            assert!(rig.sent().all(|bytes| bytes == b"@N"), "{named} {state:?}");
+            let others: Vec<u8> = rig.sent().filter(|bytes| *bytes != b"@N").flatten().copied().collect();
+            assert!(!others.contains(&b'@'), "{named} {state:?}");
             assert!(why_offline(&rig).unwrap().ends_with("Use the profile id2hp-usb"), "{named} {state:?}");
             assert_eq!(rig.bench.holds(0, "p0_offset").number(), Some(12.5));
         }
@@ -120,7 +121,7 @@ fn read_only_lets_no_setting_be_written() {
         let device = Arc::clone(&rig.bus.setup().devices[0]);
         let order = Order::Set(vec![(device.profile.field(name).unwrap(), Value::Int(12))]);
         let before = rig.bench.holds(0, name);
-        assert!(!rig.job(Job::Change { device, order, dry_run: false }).is_success(), "{spec}");
+        assert!(!rig.job(Job::Change { device, order, manner: Default::default() }).is_success(), "{spec}");
         rig.run(1.5);
         assert!(rig.samples().count() > 0);
         assert!(rig.sent().all(|bytes| Request::parse(bytes, Envelope::Rtu, false).is_read()), "{spec}");

@@ -40,7 +40,7 @@ fn a_stop_during_a_slow_zero_still_tells_the_probe_to_stream_again() {
     rig.run(0.5);
     let device = rig.bus.setup().devices[0].clone();
     let order = Order::Do { action: device.profile.action("zero").unwrap().clone(), backup: None };
-    rig.bus.submit(JobId(1), Job::Change { device, order, dry_run: false });
+    rig.bus.submit(JobId(1), Job::Change { device, order, manner: Default::default() });
     assert!(rig.run_until(millis(5000), |rig| rig.sent().any(|bytes| bytes == b"@z")));
     rig.passes = Box::new(|_| (true, false));
     rig.bus.stop(rig.now);

@@ -7,11 +7,13 @@ use std::time::Duration;
 use crate::bus::device::Device;
 use crate::bus::event::{Entry, Event, JobId, Note, Output, Record, Sample};
 use crate::bus::job::{Eeprom, Job, Report, Vault};
+use crate::bus::transport::Transport;
 use crate::bus::{Bus, Policy};
 use crate::files::profiles::Profiles;
 use crate::files::sharing;
 use crate::files::target::Target;
 use crate::protocol::line::Line;
+use crate::sim::gateway::Gateway;
 use crate::sim::{Bench, Simulated};
 use crate::time::Time;
 
@@ -38,6 +40,9 @@ pub struct Rig {
     pub now: Time,
     pub bus: Bus,
     pub bench: Bench,
+    /// Stands before the bench where the devices' port is a Modbus TCP one.
+    gateway: Option<Gateway>,
+    pub connections: usize,
     pub shelf: Rc<Shelf>,
     pub records: Vec<Record>,
     pub events: Vec<Event>,
@@ -75,11 +80,11 @@ impl Rig {
     }
 
     pub fn on(named: Vec<Device>, bench: Bench, policy: Policy) -> Rig {
-        let setup = crate::bus::setup::Setup {
-            port: "/bench".into(),
-            devices: named.into_iter().map(Into::into).collect(),
-            ..Default::default()
-        };
+        let port = named.first().map_or("/bench".into(), |device| device.port.clone());
+        let (transport, devices) = (Transport::of(&port).0, named.into_iter().map(Into::into).collect());
+        let setup = crate::bus::setup::Setup { port, transport, devices, ..Default::default() };
+        let mut gateway = (transport == Transport::ModbusTcp).then(Gateway::default);
+        gateway.iter_mut().for_each(|gateway| gateway.connect(START));
         let (shelf, line) = (Rc::new(Shelf::default()), setup.first_line());
         let mut bus = Bus::new(START, setup, policy, shelf.clone());
         bus.link_up(START);
@@ -87,6 +92,8 @@ impl Rig {
             now: START,
             bus,
             bench,
+            gateway,
+            connections: 1,
             shelf,
             records: vec![],
             events: vec![],
@@ -107,6 +114,10 @@ impl Rig {
             if done(self) || self.now >= end {
                 return done(self);
             }
+            if self.gateway.is_some() {
+                self.run_gateway(wake.min(end));
+                continue;
+            }
             self.now = self.now.max(wake.min(self.bench.next_due()).min(end));
             let heard = self.bench.read(self.now, self.line);
             if !heard.is_empty() && (self.passes)(self.requests.saturating_sub(1)).1 {
@@ -115,13 +126,35 @@ impl Rig {
         }
     }
 
+    fn run_gateway(&mut self, wake: Time) {
+        let Some(gateway) = &mut self.gateway else { return };
+        if self.bus.take_hang_up() {
+            gateway.disconnect();
+        }
+        self.now = self.now.max(wake.min(gateway.next_due(&self.bench)).min(self.bus.link_due()));
+        let (was_connected, heard) = (gateway.is_connected(), gateway.read(&mut self.bench, self.now));
+        if !heard.is_empty() {
+            self.bus.heard(self.now, &heard);
+        }
+        if was_connected && !gateway.is_connected() {
+            self.bus.link_down(self.now, "the gateway closed the connection".into());
+        } else if self.now >= self.bus.link_due() {
+            gateway.connect(self.now);
+            self.connections += 1;
+            self.bus.link_up(self.now);
+        }
+    }
+
     fn carry_out(&mut self, output: Output) {
         match output {
             Output::Event(event) => self.events.push(event),
+            Output::Log(..) => {}
             Output::Tap(record) => {
                 match &record.entry {
                     Entry::Sent(bytes) => {
-                        if (self.passes)(self.requests).0 {
+                        if let Some(gateway) = &mut self.gateway {
+                            gateway.write(&mut self.bench, self.now, bytes);
+                        } else if (self.passes)(self.requests).0 {
                             self.bench.write(self.now, self.now, self.line, bytes);
                         }
                         self.requests += 1;

@@ -40,6 +40,11 @@ pub fn rig_of(simulated: &[Simulated], names: &[&str], seed: u64) -> Rig {
     Rig::on(named, Bench::new(START, simulated.to_vec(), faults(names), seed), Policy::default())
 }
 
+pub fn behind_gateway(mut simulated: Simulated) -> Simulated {
+    simulated.device.port = "modbus-tcp://gateway:502".into();
+    simulated
+}
+
 /// One field of every sample of the bus's device number `index`.
 pub fn values(rig: &Rig, index: usize, name: &str) -> Vec<Value> {
     let device = rig.bus.setup().devices[index].clone();

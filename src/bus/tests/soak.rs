@@ -1,11 +1,12 @@
-//! Every fault of the line at once, for a long time: no sample may hold a value that its register did not.
+//! Every fault of a line, or of a gateway, at once, for a long time: no sample may hold a value that its register did not.
 
 use std::collections::BTreeMap;
 
 use super::rig::device;
-use super::seen::{choosing, holding, listener, meter, overheard, rig_of};
+use super::seen::{behind_gateway, choosing, holding, listener, meter, overheard, rig_of};
 use crate::bus::event::{Event, Sample};
 use crate::protocol::frame::Verdict;
+use crate::protocol::modbus::Exception;
 use crate::sim::Simulated;
 use crate::time::millis;
 
@@ -50,10 +51,13 @@ fn bench() -> Vec<Simulated> {
 #[derive(Debug, Default)]
 struct Counts {
     transactions: usize,
+    connections: usize,
+    /// Exceptions 0B.
+    given_up: usize,
     verdicts: BTreeMap<&'static str, usize>,
     samples: usize,
     right: usize,
-    /// NaN, or no sensor.
+    /// NaN, no sensor, or a block that failed.
     absent: usize,
     /// Values of the second unit at the shared address, from when it alone was heard.
     from_the_twin: usize,
@@ -64,6 +68,7 @@ impl Counts {
     fn add(&mut self, event: Event, bench: &[Simulated]) {
         match event {
             Event::Frame(frame) if !frame.is_request() || frame.verdict != Verdict::Ok => {
+                self.given_up += usize::from(frame.exception() == Some(Exception::NO_RESPONSE));
                 *self.verdicts.entry(frame.verdict.name()).or_default() += 1;
             }
             Event::Sample(sample) => self.check(&sample, bench),
@@ -87,15 +92,14 @@ impl Counts {
     }
 }
 
-fn soak(transactions: usize, seed: u64) -> Counts {
-    let bench = bench();
-    let (mut rig, mut counts) = (rig_of(&bench, &FAULTS, seed), Counts::default());
+fn soak(bench: &[Simulated], faults: &[&str], transactions: usize, seed: u64) -> Counts {
+    let (mut rig, mut counts) = (rig_of(bench, faults, seed), Counts::default());
     while rig.requests < transactions {
         rig.run(60.0);
         rig.records.clear();
-        rig.events.drain(..).for_each(|event| counts.add(event, &bench));
+        rig.events.drain(..).for_each(|event| counts.add(event, bench));
     }
-    counts.transactions = rig.requests;
+    (counts.transactions, counts.connections) = (rig.requests, rig.connections);
     println!("{counts:#?}\nin {:.1} simulated hours", super::seen::seconds(rig.now) / 3600.0);
     counts
 }
@@ -103,20 +107,64 @@ fn soak(transactions: usize, seed: u64) -> Counts {
 fn assert_clean(counts: &Counts) {
     assert_eq!(counts.wrong, [""; 0]);
     assert!(counts.samples * 5 > counts.transactions && counts.absent * 20 < counts.right, "too little got through");
-    for verdict in Verdict::ALL.into_iter().filter(|it| !matches!(it, Verdict::Unchecked | Verdict::Unexpected)) {
+    for verdict in Verdict::ALL
+        .into_iter()
+        .filter(|it| !matches!(it, Verdict::Unchecked | Verdict::Unexpected | Verdict::OtherTransaction))
+    {
         assert!(counts.verdicts.contains_key(verdict.name()), "no frame was {}", verdict.name());
     }
 }
 
 #[test]
 fn no_wrong_value_in_five_thousand_dirty_transactions() {
-    assert_clean(&soak(5000, 1));
+    assert_clean(&soak(&bench(), &FAULTS, 5000, 1));
 }
 
 #[test]
 #[ignore = "takes minutes: cargo test --lib million -- --ignored --nocapture"]
 fn no_wrong_value_in_a_million_dirty_transactions() {
-    assert_clean(&soak(1_000_000, 2026));
+    assert_clean(&soak(&bench(), &FAULTS, 1_000_000, 2026));
+}
+
+const GATEWAY_FAULTS: [&str; 9] = [
+    "gives-up=300ms",
+    "relabels=0.7",
+    "closes=0.1",
+    "idles=400ms",
+    "mute=0.003",
+    "late=0.02",
+    "slow=200ms@20",
+    "silent=0.01",
+    "corrupt=0.01",
+];
+
+/// Any reply of any of these meters fits any request, and the gateway hides even which unit it came from.
+fn gateway_bench() -> Vec<Simulated> {
+    let meters = [(1, 3), (2, 3), (9, 2), (20, 1)].map(|(address, blocks)| meter(address, blocks, "interval = 0"));
+    meters
+        .into_iter()
+        .chain([holding(device("tmd-t4:14,19200,8N1"), &[("t1", 78.0), ("alarm1", 90.0)])])
+        .map(behind_gateway)
+        .collect()
+}
+
+fn assert_clean_through_gateway(counts: &Counts) {
+    assert_eq!(counts.wrong, [""; 0]);
+    assert!(counts.samples * 5 > counts.transactions && counts.absent * 20 < counts.right, "too little got through");
+    // A relabelled reply shows only where its length is wrong.
+    let struck = [counts.given_up, counts.connections, counts.verdicts["bad-length"], counts.verdicts["no-reply"]];
+    assert!(struck.iter().all(|count| count * 1000 > counts.transactions), "too few faults struck: {struck:?}");
+}
+
+#[test]
+fn no_wrong_value_in_five_thousand_transactions_through_a_faulty_gateway() {
+    assert_clean_through_gateway(&soak(&gateway_bench(), &GATEWAY_FAULTS, 5000, 1));
+}
+
+#[test]
+#[ignore = "takes minutes: cargo test --lib million -- --ignored --nocapture"]
+fn no_wrong_value_in_a_million_transactions_through_a_faulty_gateway() {
+    assert_clean_through_gateway(&soak(&gateway_bench(), &GATEWAY_FAULTS, 1_000_000, 2026));
 }
 
 #[test]

@@ -54,7 +54,7 @@ fn decode(device: &Device, exchanges: &[(&[u8], &[u8])]) -> (Vec<Frame>, Vec<Val
         entries.extend(reply.iter().map(|&byte| Entry::Heard(vec![byte])));
         entries.push(Entry::Note(Note::Settled));
     }
-    entries.extend(device.profile.modbus().map(|_| Entry::Note(Note::Polled(device.id))));
+    entries.extend(device.profile.modbus().map(|_| Entry::Note(Note::Polled(device.id, vec![]))));
     let (mut frames, mut values) = (vec![], vec![]);
     for entry in entries {
         decoder.feed(&Record { time: START, entry }, &mut |event| match event {

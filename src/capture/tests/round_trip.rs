@@ -33,7 +33,7 @@ fn labels_chosen_fields_markers_and_a_move_are_kept() {
     rig.bus.note(rig.now, Note::Remark(Remark::Marker { text: "door \"A\" open".into() }));
     let device = rig.bus.setup().devices[0].clone();
     let order = Order::Set(vec![(device.profile.field("address").unwrap(), Value::Int(12))]);
-    assert!(rig.job(Job::Change { device, order, dry_run: false }).is_success());
+    assert!(rig.job(Job::Change { device, order, manner: Default::default() }).is_success());
     let rig = run(rig, 2.0);
     let replayed = replay(&record(&outputs(&rig.records)));
     assert_same(&replayed, &seen(&rig.events));

@@ -15,7 +15,7 @@ use super::{Done, Stop, failed, say, usage};
 use crate::bus::device::Device;
 use crate::bus::event::Event;
 use crate::bus::job::plan::{self, Plan};
-use crate::bus::job::{Change, Job, Order, Outcome, Report};
+use crate::bus::job::{Change, Job, Manner, Order, Outcome, Report};
 use crate::bus::setup::Setup;
 use crate::engine::Options;
 use crate::files::{self, backup};
@@ -40,6 +40,9 @@ pub struct Set {
     /// The settings and their new values
     #[arg(value_name = "NAME=VALUE", required = true)]
     assignments: Vec<String>,
+    /// Do not read back: the outcome is accepted, not verified
+    #[arg(long)]
+    no_verify: bool,
     #[command(flatten)]
     consent: Consent,
 }
@@ -60,7 +63,8 @@ pub fn set(args: Set, global: &Global) -> Done {
     let (setup, device, options) = one_device(&args.device, global)?;
     let (profile, values) = input::assignments(&device.profile, &args.assignments).map_err(usage)?;
     let device = Arc::new(Device { profile, ..Device::clone(&device) });
-    carry_out(setup, options, &device, Order::Set(values), &args.consent, args.device.printing.format).map(|_| ())
+    let (order, format) = (Order::Set(values), args.device.printing.format);
+    carry_out(setup, options, &device, order, &args.consent, args.no_verify, format).map(|_| ())
 }
 
 pub fn act(args: Do, global: &Global) -> Done {
@@ -102,6 +106,7 @@ pub fn act(args: Do, global: &Global) -> Done {
         &device,
         Order::Do { action: action.clone(), backup },
         &args.consent,
+        false,
         args.device.printing.format,
     )?;
     if let Some((saved, copy)) = report.backup.zip(copy_to) {
@@ -118,14 +123,14 @@ fn carry_out(
     device: &Arc<Device>,
     order: Order,
     consent: &Consent,
+    no_verify: bool,
     format: Format,
 ) -> Result<Report, Stop> {
-    let read_only = options.policy.read_only;
+    let (read_only, manner) = (options.policy.read_only, Manner { dry_run: consent.dry_run, no_verify });
     let mut session = Session::open(setup.clone(), options)?;
-    let present =
-        session.run(Job::Inspect { device: device.clone(), fields: plan::needs(&device.profile, &order) }, |_| {})?;
+    let present = session.run(Job::Prepare { device: device.clone(), order: order.clone(), manner }, |_| {})?;
     let plan = plan::plan(device, &setup, &present.snapshot.unwrap_or_default(), &order).map_err(usage)?;
-    if read_only && !consent.dry_run && plan.writes().any(|step| !step.request.is_read()) {
+    if read_only && !consent.dry_run && plan.changes_something() {
         return Err(usage("--read-only allows no write. Nothing was written"));
     }
     plan.warnings.iter().for_each(say);
@@ -133,19 +138,24 @@ fn carry_out(
         confirm::ask(plan.consent)?;
     }
     let shows_steps = io::stderr().is_terminal();
-    let job = Job::Change { device: device.clone(), order, dry_run: consent.dry_run };
-    let ended = session.run(job, |event| match event {
+    let show_step = |event| match event {
         Event::Step(_, step) if shows_steps => say(format!("  {step}")),
         _ => {}
-    });
+    };
+    let ended = session.run(Job::Change { device: device.clone(), order, manner }, show_step);
     let moves =
         plan.steps.iter().flat_map(|step| &step.values).any(|(id, _)| device.profile.fields[*id].sets().is_some());
     let report = match ended {
         Err(Stop::Failed(why)) if moves => not_tried(&plan, device, &why),
+        Ok(report) if report.after_power_cycle.is_some() && shows_steps && io::stdin().is_terminal() => {
+            say("The change is stored, and waits for a power cycle. Ctrl-C stops waiting.");
+            let device = report.device.clone().unwrap_or(device.clone());
+            session.run(Job::AwaitPowerCycle { device, report: Box::new(report.clone()) }, show_step).unwrap_or(report)
+        }
         ended => ended?,
     };
     match &report.plan {
-        Some(plan) => print::plan(plan, &setup, format)?,
+        Some(plan) => print::plan(plan, device, &setup, format)?,
         None => print::report(&report, device, moves.then(|| locate(&mut session, &report, device)), format)?,
     }
     Ok(report)
@@ -155,8 +165,7 @@ fn carry_out(
 fn not_tried(plan: &Plan, device: &Device, why: &str) -> Report {
     let change = |(id, new): &(usize, _)| {
         let field = &device.profile.fields[*id];
-        let new = Some(field.quote(new));
-        Change { name: field.name.clone(), old: None, new, outcome: Outcome::Skipped, detail: why.into() }
+        Change { new: Some(field.quote(new)), detail: why.into(), ..Change::new(&field.name) }
     };
     Report { changes: plan.steps.iter().flat_map(|step| &step.values).map(change).collect(), ..Report::default() }
 }
@@ -166,7 +175,7 @@ fn locate(session: &mut Session, report: &Report, device: &Arc<Device>) -> Where
     let device = report.device.as_ref().unwrap_or(device);
     let in_doubt = report.changes.iter().any(|change| change.outcome == Outcome::Unknown);
     if in_doubt && session.run(Job::Inspect { device: device.clone(), fields: vec![] }, |_| {}).is_err() {
-        Whereabouts::LastSeen(device.target())
+        Whereabouts::LastSeen(device.brief_target())
     } else {
         Whereabouts::Answers(device.target())
     }

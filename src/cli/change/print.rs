@@ -16,10 +16,10 @@ pub enum Whereabouts {
     LastSeen(String),
 }
 
-pub fn plan(plan: &Plan, setup: &Setup, format: Format) -> Done {
+pub fn plan(plan: &Plan, device: &Device, setup: &Setup, format: Format) -> Done {
     let mut rows = Rows::new(format, &["hex", "summary"]);
-    for step in plan.writes() {
-        let row = [hex(&step.request.encode(setup.envelope(), 0)).into(), describe::request(&step.request).into()];
+    for request in plan.requests(&device.profile) {
+        let row = [hex(&request.encode(setup.envelope(), 0)).into(), describe::request(&request).into()];
         rows.print(&mut io::stdout(), &row)?;
     }
     say("Dry run: nothing was written.");

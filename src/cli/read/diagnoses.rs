@@ -3,10 +3,10 @@
 use std::collections::{BTreeMap, HashSet};
 
 use crate::bus::diagnosis::Statistics;
+use crate::bus::event::Event;
 use crate::bus::setup::PortId;
 use crate::cli::say;
 use crate::clock;
-use crate::protocol::frame::Frame;
 use crate::time::{Time, millis};
 
 #[derive(Default)]
@@ -28,9 +28,9 @@ impl Diagnoses {
         self.ports.insert(id, Port { name: name.into(), ..Port::default() });
     }
 
-    pub fn add(&mut self, id: PortId, frame: &Frame) {
+    pub fn add(&mut self, id: PortId, event: &Event) {
         if let Some(port) = self.ports.get_mut(&id) {
-            port.statistics.add(frame);
+            port.statistics.observe(event);
         }
     }
 
@@ -44,6 +44,11 @@ impl Diagnoses {
             for text in statistics.diagnoses().into_iter().filter(|text| said.insert(text.clone())) {
                 say(format!("{name}: {text}"));
             }
+            statistics
+                .driver_counts()
+                .filter(|_| at_the_end)
+                .iter()
+                .for_each(|counts| say(format!("{name}: {counts}")));
         }
     }
 }

@@ -14,7 +14,7 @@ use super::recording::start_recording;
 use super::session::LOOK_EVERY;
 use super::sources::Bench;
 use super::{Done, Stop, failed, progress, say, usage};
-use crate::bus::event::Event;
+use crate::bus::event::{Event, Remark};
 use crate::capture::recorder::{Recorder, Rotation, StartError, Status};
 use crate::clock;
 use crate::engine::{Engine, Options, signals};
@@ -84,7 +84,7 @@ pub fn read(args: Read, global: &Global) -> Done {
     let run = Run {
         watch: Watch::new(args.count, args.sources.interval),
         printer: Some(SamplePrinter::new(args.printing.format, &devices, false)),
-        diagnoses: Some(Diagnoses::default()),
+        diagnoses: Diagnoses::default(),
     };
     run.go(&bench, bench.options(global), args.record.as_deref().map(|path| (path, Rotation::default())), args.duration)
 }
@@ -92,7 +92,7 @@ pub fn read(args: Read, global: &Global) -> Done {
 pub fn record(args: Record, global: &Global) -> Done {
     let bench = prepare(&args.sources, global, args.sniff, Some(&args.output))?;
     let options = Options { quiet: true, ..bench.options(global) };
-    let run = Run { watch: Watch::default(), printer: None, diagnoses: None };
+    let run = Run { watch: Watch::default(), printer: None, diagnoses: Diagnoses::default() };
     run.go(&bench, options, Some((&args.output, (&args.rotation).into())), args.duration)
 }
 
@@ -100,8 +100,7 @@ struct Run {
     watch: Watch,
     /// `record` has none.
     printer: Option<SamplePrinter>,
-    /// Nor these, since it is shown only the bad frames.
-    diagnoses: Option<Diagnoses>,
+    diagnoses: Diagnoses,
 }
 
 impl Run {
@@ -118,7 +117,7 @@ impl Run {
         for port in &bench.ports {
             let id = engine.open(port.setup.clone())?;
             self.watch.add(id, &port.setup);
-            self.diagnoses.iter_mut().for_each(|diagnoses| diagnoses.add_port(id, &port.setup.port));
+            self.diagnoses.add_port(id, &port.setup.port);
         }
         let (mut out, end) = (output::whole_lines(), duration.map_or(Time::NEVER, |duration| clock::now() + duration));
         let acquired = self.acquire(&engine, &mut out, end);
@@ -165,6 +164,10 @@ impl Run {
 
     fn collect(&mut self, engine: &Engine, out: &mut impl Write) -> Done {
         for (port, event) in engine.events() {
+            // `record` is shown only the bad frames, which would make any port look hopeless.
+            if self.printer.is_some() || !matches!(event, Event::Frame(_)) {
+                self.diagnoses.add(port, &event);
+            }
             match (event, &mut self.printer) {
                 (Event::Setup(setup), Some(printer)) => {
                     setup.devices.iter().for_each(|device| printer.describe(device))
@@ -174,15 +177,18 @@ impl Run {
                         printer.print(out, &sample)?;
                     }
                 }
-                (Event::Frame(frame), _) => {
-                    self.watch.frame(port, &frame);
-                    self.diagnoses.iter_mut().for_each(|diagnoses| diagnoses.add(port, &frame));
+                (Event::Frame(frame), _) => self.watch.frame(port, &frame),
+                (Event::Remark(_, remark), _) => {
+                    // A warning speaks of the samples after it.
+                    if matches!(remark, Remark::Cause { .. }) {
+                        out.flush()?;
+                    }
+                    self.watch.remark(port, remark)?
                 }
-                (Event::Remark(_, remark), _) => self.watch.remark(port, remark)?,
                 _ => {}
             }
         }
-        self.diagnoses.iter_mut().for_each(|diagnoses| diagnoses.say_new(self.watch.stopping));
+        self.diagnoses.say_new(self.watch.stopping);
         Ok(out.flush()?)
     }
 }

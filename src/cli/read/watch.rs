@@ -24,6 +24,8 @@ struct Watched {
     samples: u64,
     trouble: Option<String>,
     offline: bool,
+    /// A known cause of its port's trouble has been given.
+    is_explained: bool,
     /// With `--count`, going offline once is the end of it.
     given_up: bool,
     warned_of_swap: bool,
@@ -56,10 +58,13 @@ impl Watched {
 
     fn failure(&self) -> Option<String> {
         let never_answered = self.samples == 0 && !self.overheard && (self.offline || !signals::ended());
-        let (target, why) = (self.device.target(), self.trouble.as_deref().unwrap_or("no reply in the time given"));
+        let (target, why) =
+            (self.device.brief_target(), self.trouble.as_deref().unwrap_or("no reply in the time given"));
         (self.given_up || never_answered).then(|| match self.samples {
+            0 if self.is_explained => format!("no reading from {target}: {why}"),
             0 => format!(
-                "no reading from {target}: {why}. Check the target, wiring and power, or try: probetop scan {}",
+                "no reading from {target}: {why}. Check the target, {}, or try: probetop scan {}",
+                self.device.transport().checks().trim_start_matches("the "),
                 self.device.port
             ),
             samples => format!("{target} went offline after {}: {why}", counted(samples, "sample")),
@@ -92,6 +97,7 @@ impl Watch {
                 samples: 0,
                 trouble: None,
                 offline: false,
+                is_explained: false,
                 given_up: false,
                 warned_of_swap: false,
                 thinning: self.interval.or(from_bench_file).filter(|_| device.talks()).unwrap_or_default(),
@@ -169,6 +175,11 @@ impl Watch {
                 say(format!("{}: alarm: {text}", title.unwrap_or_default()))
             }
             Remark::Warning { text } => say(text),
+            Remark::Cause { text } => {
+                let on_port = self.devices.values_mut().filter(|watched| watched.port == port);
+                on_port.for_each(|watched| watched.is_explained = text.is_some());
+                text.iter().for_each(say);
+            }
             _ => {}
         }
         Ok(())

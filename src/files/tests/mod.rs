@@ -33,8 +33,8 @@ fn the_write_log_only_grows_by_a_line_a_write() {
         outcome: "accepted".into(),
         detail: "two\nlines".into(),
     };
-    (0..2).for_each(|_| super::write_log::append(Some(&state), Time(0), &written).unwrap());
+    (0..2).for_each(|_| super::write_log::append(&state, Time(0), &written).unwrap());
     let line = r#"{"time":"1970-01-01T00:00:00.000000Z","device":"vts-co2:7","target":"vts-co2:7@/bench","name":"abc","old":null,"new":"on","outcome":"accepted","detail":"two\nlines"}"#;
     assert_eq!(std::fs::read_to_string(state.join("writes.log")).unwrap(), format!("{line}\n{line}\n"));
-    assert!(super::write_log::append(Some(&state.join("writes.log")), Time(0), &written).is_err());
+    assert!(super::write_log::append(&state.join("writes.log"), Time(0), &written).is_err());
 }

@@ -34,7 +34,7 @@ fn a_tilde_is_the_home_folder() {
 fn mistakes_say_what_would_be_right() {
     for (targets, message) in [
         (&["vts@/x"][..], "Did you mean 'vts-co2'?"),
-        (&["vts-co2:0@/x"], "1 to 247"),
+        (&["vts-co2:256@/x"], "1 to 247"),
         (&["vts-co2:7"], "the port is missing"),
         (&["svs:3@/x"], "has no address"),
         (&["svs@/x,7E1"], "use 8N1"),

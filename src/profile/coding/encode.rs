@@ -92,7 +92,24 @@ impl Coding {
         if self.value_of(raw) == Value::Text(text.into()) { Ok(raw) } else { Err(Unfit::Kind) }
     }
 
-    /// Writes `value` into the field's bytes, keeping the bits that belong to other fields.
+    /// The bits of its raw code that a value decides. Flags leave alone those that have no name.
+    fn own_bits(&self) -> u64 {
+        match &self.meaning {
+            Meaning::Flags { names, .. } => names.iter().fold(0, |bits, (bit, _)| bits | 1 << bit),
+            _ => self.mask(),
+        }
+    }
+
+    pub fn fills_its_bytes(&self) -> bool {
+        self.kind.class == Class::Text || self.own_bits().count_ones() as usize == self.kind.width * 8
+    }
+
+    /// The raw code in the field's bytes.
+    pub fn raw_in(&self, bytes: &[u8]) -> u64 {
+        self.whole(bytes) >> self.bits.map_or(0, |bits| bits.0) & self.mask()
+    }
+
+    /// Writes `value` into the field's bytes, keeping the bits that are not its own.
     pub fn encode(&self, value: &Value, bytes: &mut [u8]) -> Result<(), Unfit> {
         let width = bytes.len();
         let ordered = match (self.kind.class, value) {
@@ -102,7 +119,7 @@ impl Coding {
             (Class::Text, _) => return Err(Unfit::Range),
             _ => {
                 let shift = self.bits.map_or(0, |bits| bits.0);
-                let whole = self.whole(bytes) & !(self.mask() << shift) | self.raw_of(value)? << shift;
+                let whole = self.whole(bytes) & !(self.own_bits() << shift) | self.raw_of(value)? << shift;
                 whole.to_be_bytes()[8 - width..].to_vec()
             }
         };

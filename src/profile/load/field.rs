@@ -72,6 +72,9 @@ fn build(
     require(field.alarm.is_none() || field.coding.is_numeric(), "only a number can have an alarm")?;
     field.place = place(written, field.coding.kind.width, table, protocol, names)?;
     field.setting = written.setting.as_ref().map(|setting| check_setting(setting, &field, protocol)).transpose()?;
+    if field.setting.as_ref().is_some_and(|setting| setting.write_only) {
+        field.place = Place::Nowhere;
+    }
     field.simulated = written.sim.as_ref().map(|value| literal("sim", &field, value)).transpose()?;
     Ok(field)
 }
@@ -116,7 +119,8 @@ fn place(written: &schema::Field, width: usize, table: Table, protocol: &Protoco
             require(block.end() <= 0x1_0000, "it runs past address 65535")?;
             require(block.count <= modbus.longest_read(block), "it is longer than max_read")?;
             require(
-                modbus.functions.contains(&table.read_function()),
+                modbus.functions.contains(&table.read_function())
+                    || written.setting.as_ref().is_some_and(|setting| setting.write_only),
                 format!("functions lacks {}, which reads its table", table.read_function()),
             )?;
             Ok(Place::Registers(block))
@@ -147,7 +151,7 @@ fn check_setting(written: &Setting, field: &Field, protocol: &Protocol) -> Check
             modbus.mailbox.is_some() && field.coding.kind.width == 2
         }
         (Protocol::Modbus(modbus), Place::Registers(block)) => {
-            block.table != Table::Discrete && block.count <= modbus.max_write
+            (block.table != Table::Discrete || written.write_address.is_some()) && block.count <= modbus.max_write
         }
         (Protocol::Probe(_), Place::Eeprom(_) | Place::Rate) => {
             matches!(written.sets, None | Some(Reach::Address | Reach::Baud))
@@ -168,7 +172,28 @@ fn check_setting(written: &Setting, field: &Field, protocol: &Protocol) -> Check
     let held = [min, max].iter().chain(&written.choices).all(|number| (least..=most).contains(number));
     require(held, format!("the setting's range is impossible: the field holds only {least} to {most}"))?;
     let clean = |text: &Option<String>| text.as_deref().map(|text| printable(text.trim()).into());
-    Ok(Setting { confirm: clean(&written.confirm), if_ignored: clean(&written.if_ignored), ..written.clone() })
+    let (confirm, if_ignored) = (clean(&written.confirm), clean(&written.if_ignored));
+    Ok(Setting { confirm, if_ignored, written_at: written_at(written, field)?, ..written.clone() })
+}
+
+/// Where a setting is written, if that is not where it is read.
+fn written_at(written: &Setting, field: &Field) -> Checked<Option<Block>> {
+    if written.write_address.is_none() && !written.write_only {
+        return Ok(None);
+    }
+    let own = field.block().filter(|_| written.command.is_none());
+    let own = own.ok_or("write_address and write_only are for a Modbus field that has an address and no command")?;
+    require(
+        !written.write_only || field.coding.bits.is_none() || own.table.holds_bits(),
+        "a write-only setting cannot have bits: the rest of its register could not be kept",
+    )?;
+    require(
+        own.table != Table::Input || written.write_address.is_some(),
+        "an input register cannot be written: give table = \"holding\", or a write_address",
+    )?;
+    let table = if own.table.holds_bits() { Table::Coil } else { Table::Holding };
+    let block = Block { table, start: written.write_address.unwrap_or(own.start), ..own };
+    require(block.end() <= 0x1_0000, "from write_address it runs past address 65535").map(|()| Some(block))
 }
 
 /// Fills in what refers to other fields, now that all are known.

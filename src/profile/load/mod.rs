@@ -120,6 +120,7 @@ pub fn parse(source: &str, file: &str) -> Result<Profile, BadFile> {
             timeout: span(written.timing.timeout, millis(1000)).max(millis(1)),
             rest: span(written.timing.rest, Duration::ZERO),
             startup: span(written.timing.startup, Duration::ZERO),
+            read_back: span(written.timing.read_back, millis(4000)),
         },
         rules: each(&written.rules, document, rule)?,
         cross_checks: each(&written.cross_checks, document, cross_check)?,
@@ -167,6 +168,6 @@ fn line_of(written: Option<&schema::Line>) -> Checked<(Line, Vec<u32>, Pins)> {
     Ok((
         line,
         written.other_bauds.iter().map(checked).collect::<Checked<_>>()?,
-        Pins { dtr: written.dtr, rts: written.rts },
+        Pins { dtr: written.dtr, rts: written.rts, rs485: written.rs485 },
     ))
 }

@@ -13,6 +13,7 @@ use crate::protocol::{dump, id2hp};
 use crate::text;
 
 const LONGEST_FRAME: usize = 4096;
+const MOST_WRITES_ROUND_A_CHANGE: usize = 16;
 
 pub fn build(file: &schema::File, document: Document) -> Result<Protocol, BadFile> {
     let (built, span) = match (&file.modbus, &file.frame, &file.id2hp) {
@@ -39,6 +40,10 @@ fn modbus(written: &schema::Modbus) -> Checked<Modbus> {
     require(
         written.mailbox.as_ref().is_none_or(|mailbox| mailbox.prefix.len() + 2 <= max_write.into()),
         "the mailbox takes more than max_write registers",
+    )?;
+    require(
+        written.before_write.len().max(written.after_write.len()) <= MOST_WRITES_ROUND_A_CHANGE,
+        format!("before_write and after_write take at most {MOST_WRITES_ROUND_A_CHANGE} entries each"),
     )?;
     let served = |&[start, last]: &[u16; 2]| {
         require(start <= last, "served holds an impossible range: give the lower address first")?;
@@ -70,6 +75,8 @@ fn modbus(written: &schema::Modbus) -> Checked<Modbus> {
         browse: written.browse.is_some(),
         identify: written.identify.iter().map(mark).collect::<Checked<_>>()?,
         mailbox: written.mailbox.clone(),
+        before_write: written.before_write.clone(),
+        after_write: written.after_write.clone(),
     })
 }
 

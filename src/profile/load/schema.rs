@@ -7,7 +7,7 @@ use toml::Spanned;
 use crate::document::{Span, Words};
 use crate::profile::coding::{Order, Sign};
 use crate::profile::field::{Formula, Limits, Setting};
-use crate::profile::{Mailbox, ProbeDeed, Scene};
+use crate::profile::{Mailbox, Polarity, ProbeDeed, Scene, Write};
 use crate::protocol::modbus::Table;
 
 #[derive(Deserialize, Default)]
@@ -40,6 +40,7 @@ pub struct Line {
     pub other_bauds: Vec<u32>,
     pub dtr: Option<bool>,
     pub rts: Option<bool>,
+    pub rs485: Option<Polarity>,
 }
 
 #[derive(Deserialize, Default)]
@@ -49,6 +50,7 @@ pub struct Timing {
     pub timeout: Option<Span>,
     pub rest: Option<Span>,
     pub startup: Option<Span>,
+    pub read_back: Option<Span>,
 }
 
 #[derive(Deserialize, Default)]
@@ -67,6 +69,8 @@ pub struct Modbus {
     pub browse: Option<Vec<String>>,
     pub identify: Vec<Mark>,
     pub mailbox: Option<Mailbox>,
+    pub before_write: Vec<Write>,
+    pub after_write: Vec<Write>,
 }
 
 #[derive(Deserialize)]
@@ -199,13 +203,6 @@ pub struct Action {
     pub id2hp: Option<ProbeDeed>,
     pub expect: Vec<Expectation>,
     pub restarts: bool,
-}
-
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Write {
-    pub address: u16,
-    pub value: u16,
 }
 
 #[derive(Deserialize)]

@@ -24,7 +24,7 @@ pub const LONGEST_FRAME: usize = 256;
 
 static CRC: Crc<u16> = Crc::<u16>::new(&crc::CRC_16_MODBUS);
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, serde::Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, serde::Serialize, serde::Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Table {
     Coil,
@@ -69,7 +69,7 @@ impl Table {
 }
 
 /// A run of registers or bits in one table.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, serde::Serialize, serde::Deserialize)]
 pub struct Block {
     pub table: Table,
     pub start: u16,
@@ -87,6 +87,11 @@ impl Block {
 
     pub fn data_length(self) -> usize {
         if self.table.holds_bits() { usize::from(self.count).div_ceil(8) } else { usize::from(self.count) * 2 }
+    }
+
+    /// Whether the reply to a read of either would pass for the reply to a read of the other.
+    pub fn looks_like(self, other: Block) -> bool {
+        (self.table, self.data_length()) == (other.table, other.data_length())
     }
 
     pub fn read_request(self) -> Vec<u8> {
@@ -166,6 +171,11 @@ impl Exception {
     pub const FUNCTION: Exception = Exception(1);
     pub const ADDRESS: Exception = Exception(2);
     pub const VALUE: Exception = Exception(3);
+    pub const DEVICE_FAILURE: Exception = Exception(4);
+    pub const STILL_WORKING: Exception = Exception(5);
+    pub const BUSY: Exception = Exception(6);
+    /// A gateway has stopped waiting for the device, which may yet answer.
+    pub const NO_RESPONSE: Exception = Exception(11);
 
     pub fn in_reply(pdu: &[u8]) -> Option<Exception> {
         matches!(pdu, [function, _] if function & EXCEPTION != 0).then(|| Exception(pdu[1]))

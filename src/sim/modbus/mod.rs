@@ -144,7 +144,7 @@ impl Server {
         let mut reply =
             self.serve(now, pdu, luck).unwrap_or_else(|exception| vec![pdu[0] | modbus::EXCEPTION, exception.0]);
         let ignored = Exception::in_reply(&reply) == Some(Exception::FUNCTION) && luck.strikes(Fault::IgnoreFunctions);
-        if frame[0] == 0 || ignored || (!modbus::is_read(pdu) && luck.strikes(Fault::NoAck)) {
+        if (frame[0] == 0 && from.address != 0) || ignored || (!modbus::is_read(pdu) && luck.strikes(Fault::NoAck)) {
             return vec![];
         }
         if luck.strikes(Fault::AckFromNew) {
@@ -180,8 +180,11 @@ impl Instrument for Server {
     }
 
     fn hear(&mut self, now: Time, silence: Duration, bytes: &[u8], luck: &mut Luck) -> Vec<Reply> {
+        // A busy host may put a short pause inside a frame, but not before a whole one.
+        let gap = self.device.line.frame_gap();
         if self.heard.is_empty()
-            || silence > self.device.line.frame_gap().max(millis(5))
+            || silence > gap.max(millis(5))
+            || (silence >= gap && modbus::crc_ok(bytes))
             || self.heard.len() > modbus::LONGEST_FRAME
         {
             self.heard.clear();

@@ -1,7 +1,7 @@
 //! How a simulated Modbus device takes writes: settings, actions and mailbox commands.
 
 use super::{BROWSED, Server, WARM_UP};
-use crate::profile::field::FieldId;
+use crate::profile::field::{Field, FieldId};
 use crate::profile::reading::{Image, Source};
 use crate::profile::value::Value;
 use crate::profile::{Action, Deed, Expectation, Mailbox, Rule, input};
@@ -35,15 +35,22 @@ impl Server {
             self.post(now, &mailbox, block, words, luck);
             return Ok(());
         }
+        let mut written = Image::default();
+        written.put(block, words);
+        let elsewhere = self.settings_written_apart(&written);
+        let is_taken_apart = |address| elsewhere.iter().any(|(_, block, _)| contains(*block, address));
         let block = self.as_stored(block);
-        if !block.addresses().all(|address| self.is_writable(block.table, address)) {
+        if !block.addresses().all(|address| self.is_writable(block.table, address) || is_taken_apart(address)) {
             return Err(Exception::ADDRESS);
         }
         self.refresh(now, luck);
         let (profile, after) = (self.device.profile.clone(), self.image_after(block, words));
-        let value = |id: FieldId| Source::Registers(&after).decode(&profile.fields[id]);
-        let touched: Vec<FieldId> =
-            block.addresses().flat_map(|address| self.settings_at(block.table, address)).collect();
+        let value = |id: FieldId| match elsewhere.iter().find(|it| it.0 == id) {
+            Some((.., value)) => value.clone(),
+            None => Source::Registers(&after).decode(&profile.fields[id]),
+        };
+        let in_place = block.addresses().flat_map(|address| self.settings_at(block.table, address));
+        let touched: Vec<FieldId> = in_place.chain(elsewhere.iter().map(|it| it.0)).collect();
         let in_range = |&id: &FieldId| input::parse(&profile.fields[id], &value(id).to_string()).is_ok();
         let in_order = |rule: &Rule| {
             let pair = value(rule.high).number().zip(value(rule.low).number());
@@ -75,15 +82,27 @@ impl Server {
         if aliased { Block { table: Table::Input, ..block } } else { block }
     }
 
+    /// The settings that `written` holds and that are not read there, each with its registers and its new value.
+    fn settings_written_apart(&self, written: &Image) -> Vec<(FieldId, Block, Value)> {
+        let apart = |(id, field): (FieldId, &Field)| {
+            let block = field.setting.as_ref()?.written_at?;
+            Some((id, block, field.coding.decode(&written.bytes(block).ok()?)))
+        };
+        self.device.profile.fields.iter().enumerate().filter_map(apart).collect()
+    }
+
     fn settings_at(&self, table: Table, address: u16) -> Vec<FieldId> {
         let covers = |block: Block| block.table == table && contains(block, address);
-        self.device.profile.fields_where(|field| field.setting.is_some() && field.block().is_some_and(covers))
+        let is_in_place = |field: &Field| field.setting.as_ref().is_some_and(|setting| setting.written_at.is_none());
+        self.device.profile.fields_where(|field| is_in_place(field) && field.block().is_some_and(covers))
     }
 
     fn is_writable(&self, table: Table, address: u16) -> bool {
         let is_action = |action: &Action| matches!(action.deed, Deed::Write { address: own, .. } if own == address);
+        let mut keys = self.spec.before_write.iter().chain(&self.spec.after_write);
         (self.spec.browse && address < BROWSED)
             || (!table.holds_bits() && self.device.profile.actions.iter().any(is_action))
+            || (!table.holds_bits() && keys.any(|key| key.address == address))
             || !self.settings_at(table, address).is_empty()
     }
 

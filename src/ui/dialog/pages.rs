@@ -43,13 +43,15 @@ pub fn health(id: PortId) -> Box<dyn Dialog> {
         let Some(port) = store.ports.get(&id) else { return };
         let (statistics, line) = (&port.statistics, port.setup.first_line());
         view.title = format!("Health · {}", port.name());
-        view.list = port.down.iter().chain(&statistics.diagnoses()).flat_map(|text| view.warning(text)).collect();
+        view.list = port.down.iter().chain(&port.diagnoses()).flat_map(|text| view.warning(text)).collect();
         if view.list.is_empty() {
             view.list = view.text("The latest frames show no pattern of faults.", theme.good);
         }
         view.list.push(Line::default());
-        view.fact("Port", &format!("{} at {line}", port.setup.port), plain);
-        view.fact("Bus load", &format!("{:.1} %", statistics.load(store.now, line) * 100.0), plain);
+        view.fact("Port", &port.setup.whereabouts(), plain);
+        if port.setup.transport.sets_line() {
+            view.fact("Bus load", &format!("{:.1} %", statistics.load(store.now, line) * 100.0), plain);
+        }
         if let Some([least, median, most]) = statistics.latency().map(|spans| spans.map(brief)) {
             view.fact("Latency", &format!("{median} (median), from {least} to {most}"), plain);
         }
@@ -63,6 +65,12 @@ pub fn health(id: PortId) -> Box<dyn Dialog> {
                 &grouped(statistics.count(verdict)),
                 if verdict.is_bad() { theme.danger } else { plain },
             );
+        }
+        if port.setup.transport.sets_line() {
+            view.list.push(Line::default());
+            for (count, name) in statistics.line_errors.named() {
+                view.fact(&format!("{name}s"), &grouped(count), if count > 0 { theme.danger } else { plain });
+            }
         }
     })
 }
@@ -78,7 +86,7 @@ pub fn about(id: DeviceId, desk: &mut Desk) -> Result<Box<dyn Dialog>, Refusal> 
         let (theme, profile, plain) = (view.theme, &device.profile, Style::new());
         view.title = format!("About {}", device.title());
         view.fact("Model", &profile.title, plain);
-        view.fact("Target", &device.target(), plain);
+        view.fact("Target", &device.brief_target(), plain);
         match &profile.origin {
             Origin::BuiltIn => view.fact("Profile", "built in", plain),
             Origin::File(path) => view.fact("Profile", path, plain),

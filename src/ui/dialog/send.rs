@@ -122,7 +122,8 @@ impl Dialog for Send {
 
     fn view(&self, view: &mut View, _: &Desk) {
         let (theme, envelope) = (view.theme, self.setup.envelope());
-        view.title = format!("Send · {} at {}", crate::link::short_name(&self.setup.port), self.device.line);
+        let at = self.setup.transport.at(self.device.line);
+        view.title = format!("Send · {}{at}", crate::link::short_name(&self.setup.port));
         let what = if envelope == Envelope::Tcp { "The Modbus TCP header" } else { "The CRC" };
         view.head = view.text(
             &format!("Bytes in hex. {what} is {}.", if self.adds_crc { "added" } else { "not added" }),

@@ -102,7 +102,9 @@ fn draw_edges(
         Span::styled(format!("{} ok · ", grouped(count(Verdict::is_good))), theme.dim),
         Span::styled(format!("{} bad", grouped(bad)), if bad > 0 { theme.danger } else { theme.dim }),
     ]);
-    if let [port] = ports {
+    if let [port] = ports
+        && port.setup.transport.sets_line()
+    {
         let load = port.statistics.load(store.now, port.setup.first_line());
         counts.push_span(Span::styled(format!(" · bus {:.0} %", load * 100.0), theme.dim));
     }
@@ -127,7 +129,7 @@ pub fn draw(canvas: &mut Canvas, area: Rect, inspector: &Inspector, store: &Stor
         Some(format!(
             "▲ {}{}",
             if ports.len() > 1 { format!("{}: ", port.name()) } else { String::new() },
-            port.statistics.diagnoses().first()?
+            port.diagnoses().first()?
         ))
     });
     if let Some(text) = diagnosis.filter(|_| inside.height > 4) {

@@ -93,7 +93,7 @@ impl Live {
                 Finding::Hint(hint) => search.hints.push(hint),
                 Finding::Found { device, overheard } => {
                     search.overheard |= overheard;
-                    store.note(store.now, Level::Good, &format!("Found {}", device.target()));
+                    store.note(store.now, Level::Good, &format!("Found {}", device.brief_target()));
                     search.found.push(device);
                 }
             },
@@ -114,10 +114,9 @@ impl Live {
                 _ if search.stopped => Search { phase: ended("The scan was stopped."), ..search },
                 Some(_) if port.down.is_some() => Search::new(search.scan),
                 Some(why) => Search { phase: ended(why), ..search },
-                None => Search {
-                    phase: ended("Nothing was found. Check the power, and that A and B are not swapped."),
-                    ..search
-                },
+                None => {
+                    Search { phase: ended(&format!("Nothing was found. {}.", scan::advice(&port.setup))), ..search }
+                }
             };
             self.searches.insert(id, search);
             return None;

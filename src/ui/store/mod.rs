@@ -35,6 +35,11 @@ impl Port {
     pub fn name(&self) -> &str {
         short_name(&self.setup.port)
     }
+
+    /// What is known to be wrong with it, or else what probably is.
+    pub fn diagnoses(&self) -> Vec<String> {
+        self.statistics.cause.iter().map(|cause| format!("{cause}.")).chain(self.statistics.diagnoses()).collect()
+    }
 }
 
 /// A line of the event list.
@@ -84,10 +89,13 @@ impl Store {
     }
 
     pub fn apply(&mut self, id: PortId, event: Event) {
-        if let Event::Setup(setup) = event {
-            return self.set_up(id, setup);
+        if let Event::Setup(setup) = &event {
+            self.set_up(id, setup.clone());
         }
         let Some(port) = self.ports.get_mut(&id) else { return };
+        if !matches!(event, Event::Frame(_)) {
+            port.statistics.observe(&event);
+        }
         match event {
             Event::Frame(frame) => {
                 self.frames += 1;
@@ -107,7 +115,7 @@ impl Store {
             Event::Remark(time, remark) => {
                 _ = self.remark(id, remark).map(|(level, text)| self.note(time, level, &text))
             }
-            Event::Setup(_) | Event::Step(..) | Event::Scan(..) | Event::Done(..) => {}
+            Event::Setup(_) | Event::LineErrors(..) | Event::Step(..) | Event::Scan(..) | Event::Done(..) => {}
         }
     }
 
@@ -159,6 +167,7 @@ impl Store {
                 port.down.replace(why.clone()).is_none().then_some((Level::Danger, why))
             }
             Remark::Warning { text } => Some((Level::Warning, text)),
+            Remark::Cause { text } => Some((Level::Warning, text?)),
             Remark::Marker { text } => Some((Level::Plain, format!("Marker: {text}"))),
             Remark::Write(written) => {
                 let new = written.new.map(|new| format!(" = {new}")).unwrap_or_default();

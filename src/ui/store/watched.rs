@@ -1,6 +1,6 @@
 //! What is known of one device: its last values, their history, and whether they are still fresh.
 
-use std::collections::{HashMap, VecDeque};
+use std::collections::{BTreeSet, HashMap, VecDeque};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -9,7 +9,7 @@ use crate::bus::device::Device;
 use crate::bus::event::Sample;
 use crate::bus::setup::PortId;
 use crate::profile::field::{FieldId, Level};
-use crate::profile::value::Value;
+use crate::profile::value::{Reason, Value};
 use crate::time::{Time, millis};
 
 /// A device keeps histories for this many of its fields, the chief ones first.
@@ -111,6 +111,12 @@ impl Watched {
             self.mark(sample.time);
         }
         (self.values, self.sampled, self.trouble, self.offline) = (sample.values, Some(sample.time), None, false);
+    }
+
+    /// The blocks that failed in its last poll, while others gave values.
+    pub fn failed_blocks(&self) -> Vec<String> {
+        let failed = |value: &Value| if let Value::Absent(Reason::Failed(block)) = value { Some(*block) } else { None };
+        self.values.iter().filter_map(failed).collect::<BTreeSet<_>>().iter().map(ToString::to_string).collect()
     }
 
     fn interrupt(&mut self) {

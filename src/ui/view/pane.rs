@@ -70,11 +70,13 @@ pub fn frame(
     let age =
         watched.sampled.filter(|_| state != State::Live).map(|time| millis((store.now - time).as_secs().max(1) * 1000));
     let is_derived = |id: &usize| matches!(device.profile.fields[*id].place, Place::Derived(..));
+    let failed = watched.failed_blocks();
     let note = match (alarm, age, &device.profile.origin, &device.profile.notice) {
         (_, Some(age), ..) => Span::styled(format!("values are {} old", brief(age)), theme.warning),
         (Some(alarm), ..) => {
             Span::styled(format!("▲ {}{}", if alarm.active { "" } else { "earlier: " }, alarm.text), theme.danger)
         }
+        _ if !failed.is_empty() => Span::styled(format!("✗ cannot read {}", failed.join(", ")), theme.warning),
         (.., Origin::Replacement(_), _) => Span::styled("your profile, not the built-in", theme.warning),
         (.., Some(notice)) => Span::styled(notice.clone(), theme.warning),
         _ if watched.sampled.is_some() && watched.shown.iter().any(is_derived) => Span::styled("* derived", theme.dim),
@@ -87,12 +89,14 @@ pub fn frame(
 
 /// Why there is no fresh value, if there is none.
 pub fn excuse(watched: &Watched, store: &Store) -> Option<String> {
-    let is_listening = store.ports.get(&watched.port).is_some_and(|port| port.setup.listening);
+    let port = store.ports.get(&watched.port);
+    let is_listening = port.is_some_and(|port| port.setup.listening);
+    let cause = port.filter(|port| port.down.is_none()).and_then(|port| port.statistics.cause.as_ref());
     Some(match (watched.state(store.now), &watched.trouble) {
         (State::Live, _) => return None,
-        (_, Some(why)) => why.clone(),
+        (_, Some(why)) => cause.map_or(why.clone(), |cause| format!("{why}. {cause}")),
         _ if is_listening && !watched.device.talks() => "Listening for another master to ask it".into(),
-        (State::Waiting, _) if watched.device.talks() => format!("Listening at {}", watched.device.line),
+        (State::Waiting, _) if watched.device.talks() => format!("Listening at {}", watched.device.whereabouts()),
         (State::Waiting, _) => format!("Asking at {}", watched.device.whereabouts()),
         _ => "No new reading has come".into(),
     })

@@ -18,7 +18,10 @@ pub fn draw(canvas: &mut Canvas, area: Rect, port: &Port, search: Option<&Search
             ("✗ offline", theme.danger, "waiting for the port")
         }
         (_, None) => {
-            let text = format!("Nothing is sent. Frames heard at {} show in the inspector.", port.setup.first_line());
+            let text = format!(
+                "Nothing is sent. Frames heard{} show in the inspector.",
+                port.setup.transport.at(port.setup.first_line())
+            );
             canvas.say(inside, &text, theme.dim, u16::MAX);
             ("○ listening", theme.dim, "Enter shows the frames")
         }
@@ -41,7 +44,10 @@ pub fn draw(canvas: &mut Canvas, area: Rect, port: &Port, search: Option<&Search
         }
     };
     for device in search.iter().flat_map(|search| &search.found) {
-        canvas.put(take_top(inside, 1), Span::styled(format!("✓ {} at {}", device.name(), device.line), theme.good));
+        canvas.put(
+            take_top(inside, 1),
+            Span::styled(format!("✓ {}{}", device.name(), port.setup.transport.at(device.line)), theme.good),
+        );
     }
     search.iter().flat_map(|search| &search.hints).for_each(|hint| canvas.say(inside, hint, theme.warning, 3));
     let name = format!("{}{}", if is_focused { "▸ " } else { "" }, port.name());

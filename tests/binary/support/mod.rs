@@ -2,6 +2,7 @@
 
 mod calm;
 pub mod client;
+pub mod fake;
 mod process;
 mod pty;
 mod recording;
@@ -137,6 +138,11 @@ impl Lab {
 
     /// The log of writes.
     pub fn writes(&self) -> Vec<serde_json::Value> {
+        self.write_log().into_iter().filter(|line| line["outcome"] != "sending").collect()
+    }
+
+    /// With the line that comes before each write.
+    pub fn write_log(&self) -> Vec<serde_json::Value> {
         process::json_lines(&self.read("state/probetop/writes.log"))
     }
 }

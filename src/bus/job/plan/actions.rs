@@ -1,23 +1,20 @@
 //! The request of each action, and its warnings.
 
 use super::probe::sized;
-use super::registers::command;
+use super::registers::{command, register_pdu};
 use super::{Consent, ECHO_TEST, Method, OVERWRITES_CALIBRATION, Plan, Step};
 use crate::bus::device::Device;
 use crate::bus::job::{Eeprom, Snapshot};
 use crate::profile::field::Field;
 use crate::profile::reading::Source;
-use crate::profile::{Action, Deed, ProbeDeed, Profile};
+use crate::profile::{Action, Deed, ProbeDeed, Profile, Write};
 use crate::protocol::id2hp::{self, Command};
-use crate::protocol::modbus::{Block, Table};
 use crate::protocol::request::Request;
 
 pub fn action_request(device: &Device, action: &Action) -> Option<Request> {
     let modbus = device.profile.modbus();
     Some(match action.deed {
-        Deed::Write { address, value } => device.modbus(
-            Block { table: Table::Holding, start: address, count: 1 }.write_request(&[value], modbus?.write_single),
-        ),
+        Deed::Write { address, value } => device.modbus(register_pdu(modbus?, Write { address, value })),
         Deed::Command { number, parameter } => command(device, modbus?.mailbox.as_ref()?, number, parameter),
         Deed::EchoTest => device.modbus(ECHO_TEST.into()),
         Deed::Probe(deed) => {

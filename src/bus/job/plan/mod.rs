@@ -21,6 +21,7 @@ use actions::plan_action;
 use moves::plan_moves;
 pub use probe::damage_in_the_way;
 use probe::plan_probe_settings;
+pub use registers::round_about;
 use registers::{broken_rule, plan_registers};
 
 /// What must be typed to overwrite a calibration.
@@ -53,6 +54,8 @@ pub struct Step {
 #[derive(Clone, Debug)]
 pub enum Method {
     Registers,
+    /// To registers that cannot be read back.
+    WriteOnly,
     Command,
     /// A change of address or line setting, after which the device is here.
     Move(Arc<Device>),
@@ -77,6 +80,21 @@ impl Plan {
     /// The steps that send something.
     pub fn writes(&self) -> impl Iterator<Item = &Step> {
         self.steps.iter().filter(|step| !matches!(step.method, Method::Stay))
+    }
+
+    /// Whether it sends anything that is not a read.
+    pub fn changes_something(&self) -> bool {
+        self.writes().any(|step| !step.request.is_read())
+    }
+
+    /// The requests of its steps, with what the profile has sent round each.
+    pub fn requests(&self, profile: &Profile) -> Vec<Request> {
+        let of_step = |step: &Step| {
+            let [before, after] = round_about(profile, &step.request);
+            let restarts = matches!(&step.method, Method::Action(action) if action.restarts);
+            [before, vec![step.request.clone()], if restarts { vec![] } else { after }].concat()
+        };
+        self.writes().flat_map(of_step).collect()
     }
 }
 
@@ -107,6 +125,11 @@ pub fn plan(device: &Device, setup: &Setup, snapshot: &Snapshot, order: &Order) 
         Order::Do { action, backup } => plan_action(&mut plan, device, snapshot, action, backup.as_deref())?,
         Order::Set(values) => {
             let profile = &device.profile;
+            if let Some(doubt) = values.iter().find_map(|(id, _)| profile.doubt_about(&profile.fields[*id]))
+                && !snapshot.has_one_map
+            {
+                return Err(doubt);
+            }
             let mut after = snapshot.values.clone();
             values.iter().for_each(|(id, value)| after[*id] = value.clone());
             broken_rule(profile, &after, values).map_or(Ok(()), Err)?;
@@ -128,6 +151,9 @@ pub fn plan(device: &Device, setup: &Setup, snapshot: &Snapshot, order: &Order) 
             });
             plan_moves(&mut plan, device, setup, image, moves)?;
         }
+    }
+    if device.is_broadcast() && plan.changes_something() {
+        plan.warn(Consent::Yes, "A write to address 0 may reach every device on this bus, and change them all.");
     }
     Ok(plan)
 }

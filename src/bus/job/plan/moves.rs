@@ -3,12 +3,12 @@
 use std::sync::Arc;
 
 use super::probe::sized;
-use super::registers::{command_request, patch, write_request};
+use super::registers::Run;
 use super::{Consent, Method, Plan, Step};
 use crate::bus::device::Device;
-use crate::bus::setup::{Setup, Transport};
+use crate::bus::setup::Setup;
 use crate::profile::field::{FieldId, Reach};
-use crate::profile::reading::Image;
+use crate::profile::reading::{Image, Source};
 use crate::profile::value::Value;
 use crate::protocol::id2hp::Command;
 
@@ -25,6 +25,9 @@ pub fn plan_moves(
         let Some((part, there)) = field.sets().and_then(|part| Some((part, here.moved(part, &value)?))) else {
             return Err(format!("{value} cannot be used as {}", field.name));
         };
+        // An earlier change may be stored and waiting for a power-up, which this one must undo.
+        let held = Source::Registers(&image).decode(field);
+        let (stays, is_stored) = (there.reach(part) == here.reach(part), held.is_absent() || held == value);
         let request = match (device.profile.probe(), part) {
             (Some(probe), Reach::Address) => {
                 here.command(Command::SetAddress, sized(vec![there.address], probe.address_bytes))
@@ -32,10 +35,7 @@ pub fn plan_moves(
             (Some(probe), _) => {
                 here.command(Command::SetBaud, sized((there.line.baud as f32).to_le_bytes().into(), probe.baud_bytes))
             }
-            (None, _) => match command_request(&here, id, &value) {
-                Some(request) => request,
-                None => patch(&here, &mut image, id, &value).map(|block| write_request(&here, &image, block))?,
-            },
+            (None, _) => Run::of(&device.profile, id, value.clone()).into_step(&here, &mut image)?.request,
         };
         let method = if device.talks() {
             plan.warn(
@@ -43,13 +43,15 @@ pub fn plan_moves(
                 format!("This changes the probe's RS-485 {}. Over USB it is reached as before.", field.name),
             );
             Method::ProbeSetting(part)
-        } else if there.reach(part) == here.reach(part) {
+        } else if stays && is_stored {
             Method::Stay
-        } else if part != Reach::Address && setup.transport != Transport::Serial {
+        } else if part != Reach::Address && !setup.transport.sets_line() {
             return Err(format!(
-                "the {} of {} cannot be changed from here, so the device would be lost. Nothing was written. Use a direct serial port",
+                "the {} of {} cannot be changed from here, so the device would be lost. Nothing was written. Use a direct serial port, or rfc2217://",
                 field.name, device.port
             ));
+        } else if stays {
+            Method::Registers
         } else {
             here = there;
             Method::Move(Arc::new(here.clone()))

@@ -23,7 +23,8 @@ pub fn plan_probe_settings(
     values: &[(FieldId, Value)],
 ) -> Result<(), String> {
     let mut body = snapshot.eeprom.as_ref().map(|eeprom| eeprom.bytes[..id2hp::EEPROM_LENGTH - 2].to_vec());
-    let mut stored = vec![];
+    // The EEPROM is written whole, in the turn of its first field.
+    let (mut stored, mut turn) = (vec![], None);
     for (id, value) in values {
         let field = &device.profile.fields[*id];
         match (&field.place, &mut body, value) {
@@ -42,15 +43,16 @@ pub fn plan_probe_settings(
                     .encode(value, &mut body[*at..at + field.coding.kind.width])
                     .map_err(|_| format!("{} cannot hold {value}", field.name))?;
                 stored.push((*id, value.clone()));
+                turn.get_or_insert(plan.steps.len());
             }
             _ => return Err(format!("{} can be written only over USB", field.name)),
         }
     }
-    if let Some(body) = body.filter(|_| !stored.is_empty()) {
+    if let Some((body, turn)) = body.zip(turn) {
         let bytes = id2hp::with_crc(&body);
         plan.warn(Consent::Word, OVERWRITES_CALIBRATION);
         let request = device.command(Command::WriteEeprom, sized(bytes.clone(), probe.eeprom_bytes));
-        plan.steps.push(Step { request, method: Method::Eeprom(bytes), values: stored });
+        plan.steps.insert(turn, Step { request, method: Method::Eeprom(bytes), values: stored });
     }
     Ok(())
 }

@@ -3,10 +3,12 @@
 use super::{Method, Plan, Step};
 use crate::bus::device::Device;
 use crate::bus::job::Snapshot;
-use crate::profile::field::FieldId;
+use crate::bus::transport::Transport;
+use crate::profile::coding::Meaning;
+use crate::profile::field::{Field, FieldId};
 use crate::profile::reading::Image;
 use crate::profile::value::Value;
-use crate::profile::{Mailbox, Modbus, Profile};
+use crate::profile::{Mailbox, Modbus, Profile, Write};
 use crate::protocol::modbus::{self, Block, Table};
 use crate::protocol::request::Request;
 
@@ -36,61 +38,115 @@ pub fn command(device: &Device, mailbox: &Mailbox, number: u16, parameter: u16) 
     )
 }
 
-/// Puts `value` into `image`, keeping the bits of its registers that are other fields'.
-pub fn patch(device: &Device, image: &mut Image, id: FieldId, value: &Value) -> Result<Block, String> {
-    let field = &device.profile.fields[id];
-    let block = field.block().ok_or_else(|| format!("{} has no register", field.name))?;
-    let mut bytes = match image.bytes(block) {
-        Ok(bytes) => bytes,
-        Err(_) if field.coding.bits.is_none() || block.table.holds_bits() => vec![0; field.coding.kind.width],
-        Err(why) => {
-            return Err(format!("{} shares its register with others, whose values are not known ({why})", field.name));
+/// The field's bytes once it holds `value`, with the bits that are not its own as `image` has them. Puts them there too.
+fn patch(device: &Device, image: &mut Image, field: &Field, value: &Value) -> Result<Vec<u8>, String> {
+    let mut bytes = match field.block().filter(|_| field.shares_register()).map(|block| image.bytes(block)) {
+        None => vec![0; field.coding.kind.width],
+        Some(_) if device.is_broadcast() && device.transport() != Transport::ModbusTcp => {
+            return Err(format!(
+                "{} shares its register with others, and address 0 would give one device's values of those to all. \
+                 Use the device's own address",
+                field.name
+            ));
         }
+        Some(held) => held.map_err(|why| {
+            format!("{} shares its register with others, whose values are not known ({why})", field.name)
+        })?,
     };
     field.coding.encode(value, &mut bytes).map_err(|_| format!("{} cannot hold {value}", field.name))?;
-    image.put_bytes(block, &bytes);
-    Ok(block)
+    field.block().into_iter().for_each(|block| image.put_bytes(block, &bytes));
+    Ok(bytes)
 }
 
-pub fn write_request(device: &Device, image: &Image, block: Block) -> Request {
-    let single = device.profile.modbus().is_some_and(|modbus| match block.table.holds_bits() {
-        true => modbus.functions.contains(&modbus::WRITE_COIL),
-        false => modbus.write_single,
-    });
-    device.modbus(block.write_request(&image.words(block).unwrap_or_default(), single))
+/// By the function that the profile gives for it.
+fn write_pdu(modbus: &Modbus, block: Block, words: &[u16]) -> Vec<u8> {
+    let single =
+        if block.table.holds_bits() { modbus.functions.contains(&modbus::WRITE_COIL) } else { modbus.write_single };
+    block.write_request(words, single)
 }
 
-/// The request for a setting that goes through the mailbox, if this one does.
-pub fn command_request(device: &Device, id: FieldId, value: &Value) -> Option<Request> {
-    let field = &device.profile.fields[id];
-    let parameter = field.coding.raw_of(value).ok()? as u16;
-    Some(command(device, device.profile.modbus()?.mailbox.as_ref()?, field.setting.as_ref()?.command?, parameter))
+pub fn register_pdu(modbus: &Modbus, write: Write) -> Vec<u8> {
+    write_pdu(modbus, Block { table: Table::Holding, start: write.address, count: 1 }, &[write.value])
 }
 
-/// Adjacent registers, and the settings in them.
-type Run = (Block, Vec<(FieldId, Value)>);
+/// What the profile has sent before and after a write.
+pub fn round_about(profile: &Profile, write: &Request) -> [Vec<Request>; 2] {
+    let (Some(modbus), &Request::Modbus { address, .. }, false) = (profile.modbus(), write, write.is_read()) else {
+        return Default::default();
+    };
+    let request = |write: &Write| Request::Modbus { address, pdu: register_pdu(modbus, *write) };
+    [&modbus.before_write, &modbus.after_write].map(|writes| writes.iter().map(request).collect())
+}
 
-/// Joins runs that are in order of address, up to `most` of each table. Fields that share a register always join.
+/// Settings that go in one request, and the registers that it writes. A mailbox command has none, and goes alone.
+#[derive(Clone)]
+pub struct Run {
+    block: Option<Block>,
+    is_readable: bool,
+    values: Vec<(FieldId, Value)>,
+}
+
+impl Run {
+    pub fn of(profile: &Profile, id: FieldId, value: Value) -> Run {
+        let field = &profile.fields[id];
+        let is_direct = field.setting.as_ref().is_some_and(|setting| setting.command.is_none());
+        let block = field.write_block().filter(|_| is_direct);
+        Run { block, is_readable: block.is_some() && field.block().is_some(), values: vec![(id, value)] }
+    }
+
+    /// The registers of both, if they are neighbours that fit in `most`. Fields that share a register always fit.
+    fn span_with(&self, next: &Run, most: &dyn Fn(Table) -> u16) -> Option<Block> {
+        let (one, other) = self.block.zip(next.block).filter(|_| self.is_readable == next.is_readable)?;
+        let start = one.start.min(other.start);
+        let count = u16::try_from(one.end().max(other.end()) - u32::from(start)).ok()?;
+        let touch = one.table == other.table && count <= one.count + other.count;
+        (touch && count <= most(one.table).max(one.count).max(other.count)).then_some(Block { start, count, ..one })
+    }
+
+    /// Leaves `image` as the step will leave the device.
+    pub fn into_step(self, device: &Device, image: &mut Image) -> Result<Step, String> {
+        let unwritable = || "the profile does not say how to write that".to_string();
+        let (modbus, mut written) = (device.profile.modbus().ok_or_else(unwritable)?, Image::default());
+        for (id, value) in &self.values {
+            let field = &device.profile.fields[*id];
+            if let Some((mailbox, number)) =
+                modbus.mailbox.as_ref().zip(field.setting.as_ref().and_then(|it| it.command))
+            {
+                let keeps_bits = matches!(field.coding.meaning, Meaning::Flags { .. });
+                let parameter = match keeps_bits {
+                    true => field.coding.raw_in(&patch(device, image, field, value)?),
+                    false => field.coding.raw_of(value).map_err(|_| format!("{} cannot hold {value}", field.name))?,
+                };
+                let request = command(device, mailbox, number, parameter as u16);
+                return Ok(Step { request, method: Method::Command, values: self.values });
+            }
+            written.put_bytes(field.write_block().ok_or_else(unwritable)?, &patch(device, image, field, value)?);
+        }
+        let block = self.block.ok_or_else(unwritable)?;
+        let request = device.modbus(write_pdu(modbus, block, &written.words(block).map_err(|_| unwritable())?));
+        Ok(Step {
+            request,
+            method: if self.is_readable { Method::Registers } else { Method::WriteOnly },
+            values: self.values,
+        })
+    }
+}
+
+/// Joins the runs that follow each other and are neighbours, in either order, up to `most` of each table.
 fn merge(runs: &[Run], most: &dyn Fn(Table) -> u16) -> Vec<Run> {
     let mut merged: Vec<Run> = vec![];
-    for (block, values) in runs {
-        let span = |run: &Block| (run.end().max(block.end()) - u32::from(run.start)) as u16;
-        match merged.last_mut() {
-            Some((run, joined))
-                if run.table == block.table
-                    && u32::from(block.start) <= run.end()
-                    && span(run) <= most(run.table).max(run.count) =>
-            {
-                run.count = span(run);
-                joined.extend_from_slice(values);
-            }
-            _ => merged.push((*block, values.clone())),
+    for mut run in runs.iter().cloned() {
+        while let Some(block) = merged.last().and_then(|last| last.span_with(&run, most))
+            && let Some(last) = merged.pop()
+        {
+            run = Run { block: Some(block), values: [last.values, run.values].concat(), ..run };
         }
+        merged.push(run);
     }
     merged
 }
 
-/// An order in which the rules hold after each write too, if there is one.
+/// The order nearest to the one given in which the rules hold after each write too, if there is one.
 fn in_safe_order(profile: &Profile, mut held: Vec<Value>, mut runs: Vec<Run>) -> Option<Vec<Run>> {
     let mut ordered = vec![];
     while !runs.is_empty() {
@@ -99,20 +155,21 @@ fn in_safe_order(profile: &Profile, mut held: Vec<Value>, mut runs: Vec<Run>) ->
             values.iter().for_each(|(id, value)| after[*id] = value.clone());
             after
         };
-        let next = runs.iter().position(|(_, values)| broken_rule(profile, &applied(values), values).is_none())?;
-        held = applied(&runs[next].1);
+        let next = runs.iter().position(|run| broken_rule(profile, &applied(&run.values), &run.values).is_none())?;
+        held = applied(&runs[next].values);
         ordered.push(runs.remove(next));
     }
     Some(ordered)
 }
 
-/// Leaves `image` as the writes will leave the device.
+/// Keeps the order of `values`, since a device may give it meaning: change, then save. Leaves `image` as the writes will
+/// leave the device.
 pub fn plan_registers(
     plan: &mut Plan,
     device: &Device,
     snapshot: &Snapshot,
     image: &mut Image,
-    mut values: Vec<(FieldId, Value)>,
+    values: Vec<(FieldId, Value)>,
 ) -> Result<(), String> {
     let profile = &device.profile;
     // A device that takes function 06 may take nothing else, so its registers go one field at a time.
@@ -121,18 +178,11 @@ pub fn plan_registers(
             |it: &&Modbus| !it.write_single && (!table.holds_bits() || it.functions.contains(&modbus::WRITE_COILS));
         profile.modbus().filter(takes_many).map_or(1, |modbus| modbus.max_write)
     };
-    let mut singles = vec![];
-    values.sort_by_key(|(id, _)| profile.fields[*id].block());
-    for (id, value) in values {
-        match command_request(device, id, &value) {
-            Some(request) => plan.steps.push(Step { request, method: Method::Command, values: vec![(id, value)] }),
-            None => singles.push((patch(device, image, id, &value)?, vec![(id, value)])),
-        }
-    }
+    let singles: Vec<Run> = values.into_iter().map(|(id, value)| Run::of(profile, id, value)).collect();
     // Where one limit rises and its neighbour falls, no order of whole runs is safe.
     let safe = |most: &dyn Fn(Table) -> u16| in_safe_order(profile, snapshot.values.clone(), merge(&singles, most));
-    for (block, values) in safe(&most).or_else(|| safe(&|_| 1)).unwrap_or_else(|| merge(&singles, &most)) {
-        plan.steps.push(Step { request: write_request(device, image, block), method: Method::Registers, values });
+    for run in safe(&most).or_else(|| safe(&|_| 1)).unwrap_or_else(|| merge(&singles, &most)) {
+        plan.steps.push(run.into_step(device, image)?);
     }
     Ok(())
 }

@@ -8,7 +8,8 @@ use crate::bus::device::Device;
 use crate::bus::exchange::Ask;
 use crate::bus::failure::Failure;
 use crate::bus::job::action::unmet;
-use crate::bus::job::change::{Ending, not_taken, quote};
+use crate::bus::job::change::quote;
+use crate::bus::job::write::{Ending, not_taken};
 use crate::bus::job::{Outcome, Report, Snapshot};
 use crate::bus::wire::Wire;
 use crate::profile::{Action, ProbeDeed};
@@ -77,6 +78,9 @@ async fn zero(wire: &Wire, device: &Device, action: &Action, request: &Request) 
         [reply] => offsets(reply),
         _ => "new offsets".into(),
     };
+    if !action.expect.is_empty() {
+        wire.step("Reading it back");
+    }
     let unmet = unmet(wire, device, action).await?;
     Ok(if action.expect.is_empty() {
         (Outcome::Accepted, offsets)
@@ -106,7 +110,7 @@ async fn zero_permanently(
             (Outcome::Verified, format!("{offsets} are in the EEPROM"))
         }
         reply if Some(&after) == before.eeprom.as_ref() => {
-            not_taken(&reply.map(|_| ()), &format!("{offsets} in its EEPROM, as before"))
+            not_taken(&reply.map(|_| true), &format!("{offsets} in its EEPROM, as before"))
         }
         _ => (Outcome::Verified, format!("new {offsets} are in the EEPROM")),
     })

@@ -4,18 +4,16 @@ use super::query;
 use crate::bus::device::Device;
 use crate::bus::failure::Failure;
 use crate::bus::wire::Wire;
-use crate::protocol::frame::Verdict;
 use crate::protocol::id2hp::{Command, Reply};
 
 /// What the reply to `command` can have been. A bus without bias puts a stray 00 or FF round it, which nothing tells
 /// from its own bytes.
 pub fn candidates(command: Option<Command>, heard: Result<Vec<u8>, Failure>) -> Result<Vec<Vec<u8>>, Failure> {
     let found: Vec<Vec<u8>> = match (&heard, command.map(Command::reply)) {
-        (Err(Failure::Damaged(frame)), Some(Reply::Bare(length))) if frame.verdict == Verdict::Junk => {
+        (Err(Failure::Garbled(_, junk)), Some(Reply::Bare(length))) => {
             let are_strays = |bytes: &[u8]| matches!(bytes, [] | [0x00 | 0xFF]);
-            let fits =
-                |&(at, _): &(usize, _)| are_strays(&frame.bytes[..at]) && are_strays(&frame.bytes[at + length..]);
-            frame.bytes.windows(length).enumerate().filter(fits).map(|(_, reply)| reply.into()).collect()
+            let fits = |&(at, _): &(usize, _)| are_strays(&junk[..at]) && are_strays(&junk[at + length..]);
+            junk.windows(length).enumerate().filter(fits).map(|(_, reply)| reply.into()).collect()
         }
         _ => vec![],
     };

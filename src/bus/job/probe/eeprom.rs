@@ -1,11 +1,11 @@
 //! Reading, saving and writing the EEPROM, which holds the calibration.
 
-use super::{hush, hushed_write};
+use super::{hush, write_to_verify};
 use crate::bus::device::Device;
 use crate::bus::exchange::Ask;
 use crate::bus::failure::Failure;
-use crate::bus::job::change::{Ending, not_taken, unknown};
 use crate::bus::job::plan::Step;
+use crate::bus::job::write::{Ending, not_taken, unknown};
 use crate::bus::job::{Eeprom, Outcome, Snapshot, Vault};
 use crate::bus::wire::Wire;
 use crate::protocol::frame::{Kind, Verdict};
@@ -43,7 +43,7 @@ pub async fn back_up(wire: &Wire, snapshot: &Snapshot, vault: &dyn Vault) -> Res
 }
 
 pub async fn write_eeprom(wire: &Wire, device: &Device, step: &Step, bytes: &[u8], before: &Snapshot) -> Ending {
-    let sent = match hushed_write(wire, device, &step.request).await {
+    let sent = match write_to_verify(wire, device, &step.request).await {
         Ok(sent) => sent,
         Err(ending) => return ending,
     };
@@ -54,6 +54,6 @@ pub async fn write_eeprom(wire: &Wire, device: &Device, step: &Step, bytes: &[u8
             Outcome::Unknown,
             "the EEPROM is now neither the old one nor the new. Put the backup back with eeprom-restore".into(),
         ),
-        Err(failure) => unknown(&failure),
+        Err(failure) => unknown(device, &failure),
     }
 }

@@ -7,8 +7,8 @@ mod rate;
 
 use std::time::Duration;
 
-use super::change::{Ending, already_so, not_taken, unknown, write};
 use super::plan::Step;
+use super::write::{Ending, Sent, not_taken, unknown, write};
 use super::{Outcome, Snapshot};
 use crate::bus::device::Device;
 use crate::bus::event::Sample;
@@ -130,11 +130,14 @@ pub async fn inspect(wire: &Wire, device: &Device, fields: &[FieldId]) -> Result
 }
 
 /// Sends a write with the stream stopped. An outer failure means that it was not sent.
-async fn hushed_write(wire: &Wire, device: &Device, request: &Request) -> Result<Result<(), Failure>, Ending> {
+pub async fn hushed_write(wire: &Wire, device: &Device, request: &Request) -> Result<Sent, Ending> {
     hush(wire, device).await.map_err(|failure| (Outcome::Refused, format!("it was not sent: {failure}")))?;
-    let sent = write(wire, device, request).await;
-    wire.step("Reading it back");
-    Ok(sent)
+    Ok(write(wire, device, request).await)
+}
+
+/// As [`hushed_write`], for one that is about to be read back.
+async fn write_to_verify(wire: &Wire, device: &Device, request: &Request) -> Result<Sent, Ending> {
+    hushed_write(wire, device, request).await.inspect(|_| wire.step("Reading it back"))
 }
 
 async fn read_setting(wire: &Wire, device: &Device, part: Reach) -> Result<Option<u32>, Failure> {
@@ -144,22 +147,24 @@ async fn read_setting(wire: &Wire, device: &Device, part: Reach) -> Result<Optio
     })
 }
 
+fn is_wanted(step: &Step, held: u32) -> bool {
+    step.values.iter().all(|(_, value)| *value == Value::Int(held.into()))
+}
+
+/// The probe keeps these in its EEPROM, which is not rewritten for nothing.
+pub async fn holds_setting(wire: &Wire, device: &Device, step: &Step, part: Reach) -> bool {
+    read_setting(wire, device, part).await.is_ok_and(|held| held.is_some_and(|held| is_wanted(step, held)))
+}
+
 pub async fn write_setting(wire: &Wire, device: &Device, step: &Step, part: Reach) -> Ending {
-    let is_wanted = |held: u32| step.values.iter().all(|(_, value)| *value == Value::Int(held.into()));
-    // The probe keeps these in its EEPROM, which is not rewritten for nothing.
-    match read_setting(wire, device, part).await {
-        Ok(Some(held)) if is_wanted(held) => return already_so(),
-        Err(failure) if failure.is_final() => return (Outcome::Refused, format!("it was not sent: {failure}")),
-        _ => {}
-    }
-    let sent = match hushed_write(wire, device, &step.request).await {
+    let sent = match write_to_verify(wire, device, &step.request).await {
         Ok(sent) => sent,
         Err(ending) => return ending,
     };
     match read_setting(wire, device, part).await {
-        Ok(Some(held)) if is_wanted(held) => (Outcome::Verified, "read back".into()),
+        Ok(Some(held)) if is_wanted(step, held) => (Outcome::Verified, "read back".into()),
         Ok(Some(held)) => not_taken(&sent, &held.to_string()),
-        Ok(None) => unknown(&Failure::Implausible("the reply is no whole number".into())),
-        Err(failure) => unknown(&failure),
+        Ok(None) => unknown(device, &Failure::Implausible("the reply is no whole number".into())),
+        Err(failure) => unknown(device, &failure),
     }
 }

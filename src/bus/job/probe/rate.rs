@@ -1,10 +1,10 @@
 //! The stream's rate, which can be set but only measured.
 
-use super::{hushed_write, samples};
+use super::{samples, write_to_verify};
 use crate::bus::device::Device;
 use crate::bus::failure::Failure;
-use crate::bus::job::change::{Ending, not_taken, unknown};
 use crate::bus::job::plan::Step;
+use crate::bus::job::write::{Ending, not_taken, unknown};
 use crate::bus::job::{Outcome, Snapshot};
 use crate::bus::wire::Wire;
 use crate::time::{Time, millis};
@@ -38,13 +38,13 @@ fn rate_of(times: &[Time]) -> f64 {
 }
 
 pub async fn set_rate(wire: &Wire, device: &Device, step: &Step, before: &Snapshot) -> Ending {
-    let sent = match hushed_write(wire, device, &step.request).await {
+    let sent = match write_to_verify(wire, device, &step.request).await {
         Ok(sent) => sent,
         Err(ending) => return ending,
     };
     let Some((old, new)) = step.values.first().and_then(|(id, new)| before.values[*id].number().zip(new.number()))
     else {
-        return unknown(&Failure::Silent);
+        return unknown(device, &Failure::Silent);
     };
     let near = |measured: f64, rate: f64| (measured - rate).abs() <= rate * 0.03;
     match measure_rate(wire, device).await {
@@ -56,6 +56,6 @@ pub async fn set_rate(wire: &Wire, device: &Device, step: &Step, before: &Snapsh
             Outcome::Unknown,
             format!("{rate:.1} Hz was measured. The probe may allow only certain rates, or frames are being lost"),
         ),
-        Err(failure) => unknown(&failure),
+        Err(failure) => unknown(device, &failure),
     }
 }

@@ -123,7 +123,9 @@ fn sweep(spec: &str, text: &str, way: &[&str]) -> usize {
             let now = state(&mut rig, name);
             match report.changes.iter().find(|change| change.name == *name).map(|change| change.outcome) {
                 Some(Outcome::Unknown) => {}
-                Some(Outcome::Verified | Outcome::Accepted) => assert!(is_done(text, name, before, &now), "{case}"),
+                Some(Outcome::Verified | Outcome::Accepted | Outcome::Stored) => {
+                    assert!(is_done(text, name, before, &now), "{case}")
+                }
                 Some(Outcome::Refused | Outcome::Failed | Outcome::Skipped) | None => {
                     assert_eq!(&now, before, "{case}")
                 }

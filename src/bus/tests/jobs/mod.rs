@@ -71,7 +71,7 @@ fn order(device: &Device, text: &str) -> Order {
 
 fn job(rig: &Rig, text: &str, dry_run: bool) -> Job {
     let device = first(rig);
-    Job::Change { order: order(&device, text), device, dry_run }
+    Job::Change { order: order(&device, text), device, manner: crate::bus::job::Manner { dry_run, no_verify: false } }
 }
 
 fn run(rig: &mut Rig, text: &str) -> Report {
@@ -81,7 +81,11 @@ fn run(rig: &mut Rig, text: &str) -> Report {
 fn restore(rig: &mut Rig, backup: &[u8]) -> Report {
     let device = first(rig);
     let action = device.profile.action("eeprom-restore").unwrap().clone();
-    rig.job(Job::Change { device, order: Order::Do { action, backup: Some(backup.into()) }, dry_run: false })
+    rig.job(Job::Change {
+        device,
+        order: Order::Do { action, backup: Some(backup.into()) },
+        manner: Default::default(),
+    })
 }
 
 /// A probe's EEPROM, as a backup of it would hold it.

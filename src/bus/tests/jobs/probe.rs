@@ -183,7 +183,10 @@ fn a_restore_says_beforehand_what_it_changes() {
         let device = first(&rig);
         let action = device.profile.action("eeprom-restore").unwrap().clone();
         let order = Order::Do { action, backup: Some(eeprom_of(USB)) };
-        let plan = rig.job(Job::Change { device, order, dry_run: true }).plan.unwrap();
+        let plan = rig
+            .job(Job::Change { device, order, manner: crate::bus::job::Manner { dry_run: true, no_verify: false } })
+            .plan
+            .unwrap();
         assert_eq!(plan.warnings.last().unwrap(), warning);
     }
 }

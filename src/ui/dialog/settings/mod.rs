@@ -9,7 +9,7 @@ use super::{Dialog, Next, View};
 use crate::bus::device::{Device, DeviceId};
 use crate::bus::event::{Event, JobId};
 use crate::bus::job::plan::{self, Consent, Plan};
-use crate::bus::job::{Job, Order, Outcome, Report, Snapshot};
+use crate::bus::job::{Job, Manner, Order, Outcome, Report, Snapshot};
 use crate::bus::setup::{PortId, Setup};
 use crate::engine::Command;
 use crate::profile::field::{FieldId, Level, Place};
@@ -17,6 +17,9 @@ use crate::profile::value::Value;
 use crate::profile::{Action, input};
 use crate::ui::desk::{Desk, Refusal};
 use crate::ui::key::{Key, moved};
+
+/// Switches the read-back off and on.
+const VERIFY_KEY: &str = "Ctrl-R";
 
 struct Row {
     field: FieldId,
@@ -37,6 +40,8 @@ enum Stage {
     Running {
         job: JobId,
         steps: Vec<String>,
+        /// It has written, and only waits for the power to be cycled.
+        is_waiting: bool,
     },
     Done {
         steps: Vec<String>,
@@ -54,6 +59,9 @@ pub struct Settings {
     rows: Vec<Row>,
     at: usize,
     snapshot: Snapshot,
+    manner: Manner,
+    /// The present values could not be read, which writing without a read-back does not need.
+    may_go_blind: bool,
     stage: Stage,
 }
 
@@ -99,17 +107,19 @@ impl Settings {
             rows: vec![],
             at: 0,
             snapshot: Snapshot::default(),
+            manner: Manner::default(),
+            may_go_blind: false,
             stage: Stage::Editing,
         })
     }
 
     fn read(&mut self, order: &Order, desk: &mut Desk) -> Result<(), Refusal> {
-        match plan::needs(&self.device.profile, order) {
-            fields if fields.is_empty() => self.proceed(false, desk),
-            fields => {
-                let job = desk.submit(self.port, Job::Inspect { device: self.device.clone(), fields })?;
-                self.stage = Stage::Reading { job, entered: self.action.is_some() };
-            }
+        if plan::needs(&self.device.profile, order).is_empty() {
+            self.proceed(false, desk);
+        } else {
+            let (device, order) = (self.device.clone(), order.clone());
+            let job = desk.submit(self.port, Job::Prepare { device, order, manner: self.manner })?;
+            self.stage = Stage::Reading { job, entered: self.action.is_some() };
         }
         Ok(())
     }
@@ -151,8 +161,8 @@ impl Settings {
     }
 
     fn run(&mut self, order: Order, desk: &mut Desk) {
-        match desk.submit(self.port, Job::Change { device: self.device.clone(), order, dry_run: false }) {
-            Ok(job) => self.stage = Stage::Running { job, steps: vec![] },
+        match desk.submit(self.port, Job::Change { device: self.device.clone(), order, manner: self.manner }) {
+            Ok(job) => self.stage = Stage::Running { job, steps: vec![], is_waiting: false },
             Err(why) => self.end(Report::failed(why)),
         }
     }
@@ -202,6 +212,13 @@ impl Dialog for Settings {
             ("Esc", &mut Stage::Running { job, .. }) => self.cancel(job, desk),
             ("Esc", Stage::Confirming { .. }) if self.action.is_none() => self.stage = Stage::Editing,
             ("Esc", _) | ("Enter" | "q", Stage::Done { .. }) => return Next::Close,
+            (VERIFY_KEY, Stage::Editing | Stage::Reading { .. }) if self.action.is_none() => {
+                self.manner.no_verify ^= true
+            }
+            (VERIFY_KEY, Stage::Done { .. }) if self.may_go_blind => {
+                (self.manner.no_verify, self.may_go_blind, self.stage) = (true, false, Stage::Editing);
+                self.snapshot.values = vec![Value::NOT_READ; self.device.profile.fields.len()];
+            }
             ("Enter", Stage::Reading { entered, .. }) => *entered = true,
             ("Enter", Stage::Editing) => self.proceed(true, desk),
             (_, Stage::Reading { entered, .. }) if !*entered => self.edit(key),
@@ -224,12 +241,25 @@ impl Dialog for Settings {
 
     fn event(&mut self, event: &Event, desk: &mut Desk) {
         match (event, &mut self.stage) {
-            (Event::Step(id, step), Stage::Running { job, steps }) if id == job => steps.push(step.clone()),
-            (Event::Done(id, report), Stage::Running { job, .. }) if id == job => {
-                self.remember(report, desk);
-                self.end(Report::clone(report));
+            (Event::Step(id, step), Stage::Running { job, steps, .. }) if id == job => steps.push(step.clone()),
+            (Event::Done(id, report), Stage::Running { job, is_waiting, .. }) if id == job => {
+                let waits = report.device.clone().filter(|_| report.after_power_cycle.is_some());
+                match waits
+                    .map(|device| desk.submit(self.port, Job::AwaitPowerCycle { device, report: report.clone() }))
+                {
+                    Some(Ok(next)) => (*job, *is_waiting) = (next, true),
+                    _ => {
+                        self.remember(report, desk);
+                        self.end(Report::clone(report));
+                    }
+                }
             }
             (Event::Done(id, report), &mut Stage::Reading { job, entered }) if *id == job => match &report.snapshot {
+                // Registers that cannot be read may still be written.
+                None if self.action.is_none() && self.device.profile.modbus().is_some() && !self.manner.no_verify => {
+                    self.end(Report::clone(report));
+                    self.may_go_blind = true;
+                }
                 None => self.end(Report::clone(report)),
                 Some(snapshot) => {
                     (self.snapshot, self.stage) = (snapshot.clone(), Stage::Editing);
@@ -254,7 +284,12 @@ impl Dialog for Settings {
             }
             Stage::Reading { .. } | Stage::Editing => self.view_form(view, desk),
             Stage::Confirming { word } => self.view_confirmation(view, desk, word),
-            Stage::Running { steps, .. } => view::steps(view, steps, true),
+            Stage::Running { steps, is_waiting, .. } => {
+                view::steps(view, steps, true);
+                if *is_waiting {
+                    view.keys = vec![("Esc", "stop waiting: the change stays stored")];
+                }
+            }
             Stage::Done { steps, report } => self.view_outcome(view, steps, report),
         }
     }

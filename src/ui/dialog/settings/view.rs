@@ -3,7 +3,7 @@
 use ratatui::style::Style;
 use ratatui::text::{Line, Span};
 
-use super::{Settings, Stage};
+use super::{Settings, Stage, VERIFY_KEY};
 use crate::bus::job::plan::{self, Consent, Plan};
 use crate::bus::job::{Lamp, Order, Outcome, Report};
 use crate::profile::field::FieldId;
@@ -50,7 +50,8 @@ impl Settings {
     }
 
     fn bytes(&self, view: &View, plan: &Plan) -> Lines {
-        let frames = plan.writes().map(|step| step.request.encode(self.setup.envelope(), 0));
+        let frames =
+            plan.requests(&self.device.profile).into_iter().map(|request| request.encode(self.setup.envelope(), 0));
         let lines: Lines = frames
             .enumerate()
             .flat_map(|(index, bytes)| view.bytes(if index == 0 { "Sends" } else { "" }, &bytes))
@@ -58,9 +59,13 @@ impl Settings {
         if lines.is_empty() { view.text("It is so already: nothing would be sent.", view.theme.dim) } else { lines }
     }
 
-    fn read_only(view: &View, desk: &Desk) -> Lines {
+    fn cautions(&self, view: &View, desk: &Desk) -> Lines {
         let is_read_only = desk.source.as_live().is_some_and(|live| live.options.policy.read_only);
-        if is_read_only { view.warning("Under --read-only, a write will be refused.") } else { vec![] }
+        let cautions = [
+            (is_read_only, "Under --read-only, a write will be refused."),
+            (self.manner.no_verify, "Nothing will be read back."),
+        ];
+        cautions.into_iter().filter(|(applies, _)| *applies).flat_map(|(_, text)| view.warning(text)).collect()
     }
 
     pub(super) fn view_form(&self, view: &mut View, desk: &Desk) {
@@ -116,11 +121,12 @@ impl Settings {
         if verdict.len() > BYTE_ROWS + 1 {
             verdict.splice(BYTE_ROWS.., view.text("      …", theme.dim));
         }
-        view.foot.extend(verdict.into_iter().chain(Settings::read_only(view, desk)));
+        view.foot.extend(verdict.into_iter().chain(self.cautions(view, desk)));
         let is_confirmed =
             self.plan().is_ok_and(|planned| planned.is_some_and(|(_, plan)| plan.consent > Consent::Implied));
         view.keys = Vec::from_iter((self.rows.len() > 1).then_some(("↑↓", "select")));
         view.keys.extend([("Enter", if is_confirmed { "review" } else { "write" }), ("Esc", "cancel")]);
+        view.keys.push((VERIFY_KEY, if self.manner.no_verify { "verify" } else { "no verify" }));
     }
 
     pub(super) fn view_confirmation(&self, view: &mut View, desk: &Desk, word: &Entry) {
@@ -135,12 +141,8 @@ impl Settings {
         }
         view.list.push(Line::default());
         view.list.extend(self.bytes(view, &plan));
-        view.foot = plan
-            .warnings
-            .iter()
-            .flat_map(|warning| view.warning(warning))
-            .chain(Settings::read_only(view, desk))
-            .collect();
+        view.foot =
+            plan.warnings.iter().flat_map(|warning| view.warning(warning)).chain(self.cautions(view, desk)).collect();
         if !view.foot.is_empty() {
             view.foot.insert(0, Line::default());
         }
@@ -161,6 +163,7 @@ impl Settings {
                 Outcome::Verified | Outcome::Accepted => ("✓ ", theme.good),
                 Outcome::Skipped => ("· ", theme.dim),
                 Outcome::Refused | Outcome::Failed => ("✗ ", theme.danger.not_bold()),
+                Outcome::Stored => ("▲ ", theme.warning),
                 Outcome::Unknown => ("? ", theme.warning),
             };
             outcome.extend(view.hanging(Span::styled(mark, style), &change.sentence(), style));
@@ -169,7 +172,10 @@ impl Settings {
         let is_sure = report.changes.iter().all(|change| change.outcome != Outcome::Unknown);
         let facts = [
             ("Backup ", report.backup.clone()),
-            (if is_sure { "Target " } else { "Last seen at " }, report.device.as_ref().map(|device| device.target())),
+            (
+                if is_sure { "Target " } else { "Last seen at " },
+                report.device.as_ref().map(|device| device.brief_target()),
+            ),
         ];
         for (name, text) in facts.into_iter().filter_map(|(name, text)| Some((name, text?))) {
             view.foot.extend(view.hanging(Span::styled(name, theme.dim), &text, Style::new().bold()));
@@ -180,5 +186,6 @@ impl Settings {
         view.list.drain(..view.list.len().saturating_sub(room));
         view.list.extend((!view.list.is_empty()).then(Line::default).into_iter().chain(outcome));
         (view.top, view.keys) = (self.at, vec![("Enter", "close")]);
+        view.keys.extend(self.may_go_blind.then_some((VERIFY_KEY, "write without reading")));
     }
 }

@@ -1,4 +1,6 @@
-//! The task of one port: opens its link, feeds its bus, and opens the link again whenever it goes.
+//! The task of one port: feeds its bus with bytes and commands, and carries out what the bus puts out.
+
+mod opening;
 
 use std::collections::HashSet;
 use std::io;
@@ -14,14 +16,14 @@ use super::{Command, Options};
 use crate::bus::Bus;
 use crate::bus::device::DeviceId;
 use crate::bus::event::{Entry, Event, Note, Output, Remark};
-use crate::bus::setup::{PortId, Setup, Transport};
+use crate::bus::setup::{PortId, Setup};
 use crate::capture::recorder::Recorder;
 use crate::clock;
-use crate::files::{backup, write_log};
-use crate::link::{Link, LinkError, ports};
-use crate::profile::Pins;
-use crate::protocol::line::Line;
+use crate::files::backup;
+use crate::files::write_log::WriteLog;
+use crate::link::Link;
 use crate::time::{Time, millis};
+use opening::Opening;
 
 /// A fast stream is read this often, not at each frame. Its times stay within 5 ms, at a fraction of the wake-ups.
 const BATCH: Duration = Duration::from_micros(4300);
@@ -31,8 +33,8 @@ const LONGEST_BATCH: Duration = Duration::from_micros(5300);
 const COARSE: Duration = millis(3);
 /// A terminal gives 4 kB a read, and the kernel holds 64 kB more for it.
 const MOST_READS_TO_CATCH_UP: usize = 32;
-const FIRST_RETRY: Duration = millis(100);
-const LONGEST_RETRY: Duration = millis(400);
+/// How long the log of writes gets to store its last lines.
+const LOG_WIND_DOWN: Duration = millis(250);
 
 pub struct Context {
     pub id: PortId,
@@ -45,51 +47,46 @@ struct Driver {
     context: Context,
     bus: Bus,
     link: Option<Link>,
-    /// What to open: the name given, until a more lasting one is known.
-    path: String,
-    retry: Duration,
-    retry_at: Time,
+    opening: Opening,
+    log: WriteLog,
+    /// So that a log that cannot be written is not reported for each line.
+    log_failure: Option<String>,
     batch: Duration,
     inbox: Option<Receiver<Command>>,
     outputs: Vec<Output>,
     announced: HashSet<DeviceId>,
-    warned_baud: Option<u32>,
     is_retired: bool,
 }
 
 pub async fn run(context: Context, setup: Setup, inbox: Receiver<Command>) {
-    let (now, path) = (clock::now(), setup.port.clone());
-    let vault = Rc::new(backup::Folder(context.options.state_folder_of(&setup)));
-    let bus = Bus::new(now, setup, context.options.policy, vault);
+    let folder = context.options.state_folder_of(&setup);
+    let bus = Bus::new(clock::now(), setup, context.options.policy, Rc::new(backup::Folder(folder.clone())));
     let mut driver = Driver {
         context,
         bus,
         link: None,
-        path,
-        retry: FIRST_RETRY,
-        retry_at: now,
+        opening: Opening::default(),
+        log: WriteLog::new(folder),
+        log_failure: None,
         batch: BATCH,
         inbox: Some(inbox),
         outputs: vec![],
         announced: HashSet::new(),
-        warned_baud: None,
         is_retired: false,
     };
     driver.bus.skip_values(driver.context.options.quiet);
     let mut buffer = vec![0; 16 << 10];
     loop {
-        if driver.link.is_none() && driver.inbox.is_some() && clock::now() >= driver.retry_at {
-            driver.flush();
+        if clock::now() >= driver.open_at() {
+            driver.flush().await;
             driver.open().await;
         }
+        driver.look_round();
+        driver.follow_log();
         let wake = driver.bus.step(clock::now());
-        let undisturbed = driver.flush();
+        let undisturbed = driver.flush().await;
         if driver.bus.is_finished() {
-            if driver.is_retired {
-                driver.bus.set_devices(clock::now(), vec![], false);
-                driver.flush();
-            }
-            return;
+            return driver.finish().await;
         } else if undisturbed {
             driver.wait(wake, &mut buffer).await;
         }
@@ -97,106 +94,73 @@ pub async fn run(context: Context, setup: Setup, inbox: Receiver<Command>) {
 }
 
 impl Driver {
-    async fn open(&mut self) {
-        let setup = self.bus.setup();
-        let pins = |pick: fn(Pins) -> Option<bool>| setup.devices.iter().find_map(|device| pick(device.pins));
-        let pins = Pins { dtr: pins(|pins| pins.dtr), rts: pins(|pins| pins.rts) };
-        let path = self.path.clone();
-        let mut opening = std::pin::pin!(Link::open(&path, self.bus.line(), pins));
-        // Connecting can take seconds, which a stop must not wait out.
-        let opened = loop {
-            let Some(inbox) = &mut self.inbox else { return };
-            tokio::select! {
-                biased;
-                opened = &mut opening => break opened,
-                command = inbox.recv() => self.obey(clock::now(), command),
-            }
-        };
-        match opened {
-            Ok(link) => {
-                if setup.transport == Transport::Serial {
-                    self.path = ports::stable_name(&self.path).unwrap_or(self.path.clone());
-                }
-                self.link = Some(link);
-                self.bus.link_up(clock::now());
-                if let Err(why) = self.set_line(self.bus.line()) {
-                    self.lose_link(why);
-                }
-            }
-            Err(error) => {
-                // Finding who holds a port reads all of /proc, which is too much to do often.
-                let pause = if matches!(error, LinkError::Busy { .. }) { millis(1500) } else { self.retry };
-                self.retry_after(pause);
-                self.bus.link_down(clock::now(), error.to_string());
-            }
-        }
-    }
-
-    fn retry_after(&mut self, pause: Duration) {
-        (self.retry_at, self.retry) = (clock::now() + pause, (self.retry * 2).min(LONGEST_RETRY));
-    }
-
-    /// Closes it at once: a descriptor that is held makes the adapter come back under another name.
-    fn lose_link(&mut self, why: String) {
+    async fn finish(mut self) {
+        // The port gets its settings back before anything that may stall.
         self.link = None;
-        self.retry_after(self.retry);
-        self.bus.link_down(clock::now(), why);
-    }
-
-    fn explain(&self, error: &io::Error) -> String {
-        let setup = self.bus.setup();
-        match (setup.transport, error.kind()) {
-            (_, io::ErrorKind::WouldBlock) => format!("{} takes no more bytes", setup.port),
-            (Transport::Serial, _) => format!("{} was unplugged", setup.port),
-            (_, io::ErrorKind::UnexpectedEof) => format!("{} closed the connection", setup.port),
-            _ => format!("the connection to {} broke: {error}", setup.port),
+        if self.is_retired {
+            self.bus.set_devices(clock::now(), vec![], false);
         }
-    }
-
-    fn set_line(&mut self, line: Line) -> Result<(), String> {
-        let actual = self.link.as_mut().map_or(Ok(None), |link| link.set_line(line));
-        let actual = actual.map_err(|error| format!("{} cannot be set to {line}: {error}", self.bus.setup().port))?;
-        if let Some(actual) = actual.filter(|_| self.warned_baud.replace(line.baud) != Some(line.baud)) {
-            self.warn(format!(
-                "{} was set to {} baud, and its driver chose {actual}",
-                self.bus.setup().port,
-                line.baud
-            ));
+        let give_up = clock::now() + LOG_WIND_DOWN;
+        while self.log.is_busy() && clock::now() < give_up {
+            std::thread::sleep(millis(1));
+            self.follow_log();
         }
-        Ok(())
+        if self.log.is_busy() {
+            self.warn(self.log.stall());
+        }
+        self.flush().await;
     }
 
     fn warn(&mut self, text: String) {
         self.bus.note(clock::now(), Note::Remark(Remark::Warning { text }));
     }
 
+    fn follow_log(&mut self) {
+        let failure = self.log.take_failure();
+        self.warn_of_log(failure);
+        self.bus.set_log_busy(self.log.is_busy());
+    }
+
+    fn warn_of_log(&mut self, failure: Option<String>) {
+        if let Some(why) = failure.filter(|why| self.log_failure.as_ref() != Some(why)) {
+            self.log_failure = Some(why.clone());
+            self.warn(why);
+        }
+    }
+
     /// Carries out and passes on what the bus has put out. `false` if that gave the bus something new to act on.
-    fn flush(&mut self) -> bool {
+    async fn flush(&mut self) -> bool {
         let mut outputs = std::mem::take(&mut self.outputs);
         self.bus.take_outputs(&mut outputs);
         let mut undisturbed = true;
         for output in &outputs {
-            let Output::Tap(record) = output else { continue };
-            let done = match (&record.entry, &mut self.link) {
-                (Entry::Sent(bytes), Some(link)) => link.write(bytes).map_err(|error| self.explain(&error)),
-                (Entry::Note(Note::Line(line)), _) => self.set_line(*line),
-                (Entry::Note(Note::Remark(Remark::Write(written))), _) => {
-                    if let Err(why) = write_log::append(
-                        self.context.options.state_folder_of(&self.bus.setup()).as_deref(),
-                        record.time,
-                        written,
-                    ) {
-                        self.warn(why);
+            match output {
+                Output::Tap(record) => match (&record.entry, &mut self.link) {
+                    (Entry::Sent(bytes), Some(link)) => {
+                        if let Err(error) = link.write(bytes) {
+                            self.lose_link(&error);
+                            undisturbed = false;
+                        }
+                    }
+                    (Entry::Note(Note::Line(line)), Some(_)) => {
+                        self.set_line(*line).await;
                         undisturbed = false;
                     }
-                    Ok(())
+                    (Entry::Note(Note::Setup(_)), Some(_)) => undisturbed &= self.set_pins(),
+                    _ => {}
+                },
+                Output::Log(time, written) => {
+                    let failure = self.log.add(*time, written.clone()).err();
+                    self.warn_of_log(failure);
+                    undisturbed = false;
                 }
-                _ => Ok(()),
-            };
-            if let Err(why) = done {
-                self.lose_link(why);
-                undisturbed = false;
+                Output::Event(Event::Frame(frame)) if frame.verdict.is_bad() => undisturbed &= !self.look_for_rivals(),
+                Output::Event(Event::Remark(_, Remark::Trouble { .. })) => undisturbed &= !self.look_for_rivals(),
+                Output::Event(_) => {}
             }
+        }
+        if self.bus.take_hang_up() {
+            self.link = None;
         }
         self.publish(&mut outputs);
         self.outputs = outputs;
@@ -226,8 +190,9 @@ impl Driver {
     }
 
     async fn wait(&mut self, wake: Time, buffer: &mut [u8]) {
-        let wake = if self.link.is_none() && self.inbox.is_some() { wake.min(self.retry_at) } else { wake };
-        let wait = (wake - clock::now()).min(Duration::from_secs(60));
+        let wake = wake.min(self.open_at());
+        let longest = if self.log.is_busy() { millis(4) } else { Duration::from_secs(60) };
+        let wait = (wake.min(self.look_round_at()) - clock::now()).min(longest);
         let batching = self.bus.is_only_streaming();
         let (mut read, mut command) = (None, None);
         if batching || wait <= COARSE {
@@ -258,15 +223,16 @@ impl Driver {
 
     /// Says whether there were any bytes.
     fn hear(&mut self, read: io::Result<usize>, buffer: &[u8]) -> bool {
+        if let Some(errors) = self.link.as_mut().and_then(Link::take_errors) {
+            self.bus.note(clock::now(), Note::LineErrors(errors));
+        }
         match &read {
             Ok(0) => {}
             Ok(count) => {
-                // Not on opening: a bridge whose serial port is gone accepts each connection, and drops it.
-                self.retry = FIRST_RETRY;
                 self.batch = (BATCH + self.bus.line().wire_time(*count) / 2).min(LONGEST_BATCH);
                 self.bus.heard(clock::now(), &buffer[..*count]);
             }
-            Err(error) => self.lose_link(self.explain(error)),
+            Err(error) => self.lose_link(error),
         }
         read.is_ok_and(|count| count > 0)
     }
