@@ -9,6 +9,7 @@ use super::wire::Wire;
 use crate::protocol::frame::Frame;
 use crate::protocol::id2hp::Command;
 use crate::protocol::line::Line;
+use crate::protocol::modbus::Exception;
 use crate::protocol::request::Request;
 use crate::time::{Time, millis};
 
@@ -68,7 +69,12 @@ impl Wire {
     /// Sends a request once. `None` is for a request that need not be answered, and was not.
     pub async fn send(&self, ask: &Ask) -> Result<Option<Frame>, Failure> {
         self.permit(&ask.request)?;
-        let free_at = || if ask.presence_only { Time::default() } else { self.state().free_at(&ask.request) };
+        let stand_in = || {
+            let state = self.state();
+            state.backlog.stand_in_for(&ask.request, &state.setup).filter(|_| !ask.presence_only)
+        };
+        let takes_no_value = || ask.presence_only || stand_in().is_some();
+        let free_at = || if takes_no_value() { Time::default() } else { self.state().free_at(&ask.request) };
         loop {
             self.until(free_at(), |_| false).await?;
             let _turn = self.turn().await?;
@@ -81,10 +87,15 @@ impl Wire {
                 return Err(Failure::Stopped);
             }
             self.switch_line(ask.line).await?;
-            let check = self.state().backlog.check_before(&ask.request).filter(|_| !ask.presence_only);
+            let check = || if ask.presence_only { None } else { self.state().backlog.check_before(&ask.request) };
             if self.would_endanger_usb_probe(ask) {
                 self.rule_out_usb_probe(ask).await?;
-            } else if let Some(request) = check {
+            } else if let Some(request) = stand_in() {
+                match self.exchange(&Ask { request, ..ask.clone() }).await {
+                    Err(failure) if !failure.is_refusal() => return Err(failure),
+                    _ => {}
+                }
+            } else if let Some(request) = check() {
                 self.check_gateway(&Ask { request, ..ask.clone() }).await?;
             } else {
                 return self.exchange(ask).await;
@@ -175,8 +186,9 @@ impl Wire {
             state.tap(Entry::Note(Note::Settled));
         }
         let result = state.judge(&ask.request);
-        if !ask.request.expects_reply() && result.as_ref().is_err_and(|it| !it.is_refusal() && *it != Failure::Dropped)
-        {
+        let tells =
+            |it: &Failure| it.is_refusal() || matches!(it, Failure::Dropped | Failure::Refused(Exception::NO_PATH));
+        if !ask.request.expects_reply() && result.as_ref().is_err_and(|it| !tells(it)) {
             return awaited.map(|()| None);
         }
         state.learn(ask, sent, allowed, &result, came_whole);

@@ -82,11 +82,18 @@ impl State {
             self.holds.doubt(station);
         }
         if transport == Transport::ModbusTcp {
-            match result {
-                Err(failure) if !failure.is_refusal() => self.backlog.failed(request, sent, failure.is_absence()),
-                _ => self.backlog.answered(request, sent),
+            let is_settled = match result {
+                Err(failure) if failure.is_absence() => {
+                    self.backlog.gave_nothing(request, sent);
+                    false
+                }
+                Err(failure) if !failure.is_refusal() => false,
+                _ => self.backlog.answered(request, sent, result.is_err()),
+            };
+            let debt = self.holds.debt_of(station);
+            if !is_settled || debt.is_some() {
+                self.backlog.owe(request, debt.unwrap_or(sent + allowed * 2), ending == Ending::Answered);
             }
-            self.holds.debt_of(station).into_iter().for_each(|due| self.backlog.owe(request, due));
         }
         if transport.is_remote() && !ask.presence_only {
             if matches!(result, Err(Failure::Silent | Failure::OnlyEcho)) {

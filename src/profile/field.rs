@@ -183,9 +183,10 @@ impl Field {
         self.setting.as_ref()?.written_at.or(self.block())
     }
 
-    /// Whether its registers hold bits that are not its own, which a write must keep.
-    pub fn shares_register(&self) -> bool {
-        self.block().is_some_and(|block| !block.table.holds_bits()) && !self.coding.fills_its_bytes()
+    /// The registers that it is written to, if they hold bits that are not its own.
+    pub fn shared_block(&self) -> Option<Block> {
+        let block = self.setting.as_ref().and_then(|_| self.write_block());
+        block.filter(|block| !block.table.holds_bits() && !self.coding.fills_its_bytes())
     }
 
     /// Whether two whole-register fields share a register.

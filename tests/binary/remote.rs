@@ -92,3 +92,16 @@ fn a_server_that_refuses_or_hangs_is_named_and_does_not_hold_up_a_signal() {
     let ran = waiting.stop(Signal::INT).exits(1);
     assert!(!ran.err.contains("If this was a write"), "{ran}");
 }
+
+#[test]
+fn the_simulator_plays_a_gateway_that_closes_and_its_loss_is_reported() {
+    let lab = Lab::new();
+    let mut sim = lab.spawn("sim vts-co2:7 --link modbus-tcp://127.0.0.1:0 --fault closes --set co2=612");
+    sim.wait_for_lines(1);
+    let mut read = lab.spawn(&format!("read {} --startup 0 --interval 50ms --format jsonl", sim.out().trim()));
+    read.wait_for_lines(3);
+    sim.stop(Signal::INT).ok();
+    read.wait_for_err("Waiting for it to come back");
+    assert!(read.stop(Signal::INT).ok().column("/values/co2").iter().all(|co2| co2 == 612));
+    lab.run("sim vts-co2:7 --link ./bus --fault closes").exits(2).says("modbus-tcp://");
+}

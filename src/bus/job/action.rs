@@ -100,7 +100,9 @@ async fn echo_test(wire: &Wire, device: &Device, request: &Request) -> Ending {
 
 async fn restart(wire: &Wire, device: &Device, request: &Request) -> Ending {
     let sent = write(wire, device, request).await;
-    if sent.as_ref().is_err_and(was_declined) || is_unheard_broadcast(device, &sent) {
+    if sent.as_ref().is_err_and(was_declined) {
+        return after_write(wire, device, request).await.qualify(unverified(device, &sent, UNREADABLE));
+    } else if is_unheard_broadcast(device, &sent) {
         return unverified(device, &sent, UNREADABLE);
     }
     wire.step("Waiting for it to come back");

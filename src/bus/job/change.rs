@@ -14,7 +14,7 @@ use crate::bus::device::Device;
 use crate::bus::failure::Failure;
 use crate::bus::wire::Wire;
 use crate::profile::field::FieldId;
-use crate::profile::value::Value;
+use crate::profile::value::{Reason, Value};
 use crate::profile::{Deed, ProbeDeed, Profile};
 use crate::protocol::modbus::{Block, Table};
 use crate::protocol::request::Request;
@@ -110,7 +110,7 @@ impl Work<'_> {
             _ => {
                 is_logged = !step.request.is_read();
                 if is_logged {
-                    log_intent(self.wire, &from, &changes, &step.request).await;
+                    log_intent(self.wire, &from, &changes, &step.requests(&from.profile)).await;
                 }
                 self.carry_out(&step).await.unwrap_or_else(|ending| ending)
             }
@@ -190,9 +190,20 @@ fn changes(profile: &Profile, order: &Order, step: &Step, snapshot: &Snapshot) -
 async fn verify(wire: &Wire, device: &Device, step: &Step, sent: &Sent, before: &Snapshot) -> Ending {
     wire.step("Reading it back");
     let read = async || read_values(wire, device, &step.values).await;
+    let is_refused = |value: &Value| *value == Value::Absent(Reason::Refused);
+    // Waiting will not make a register readable.
+    if step.values.iter().any(|(id, _)| is_refused(&before.values[*id]))
+        && read().await.ok().is_none_or(|held| held.iter().any(|(_, value)| is_refused(value)))
+    {
+        return match sent {
+            Ok(_) => (Outcome::Unknown, "it cannot be read back. For such a register, use --no-verify".into()),
+            Err(_) => unverified(device, sent, UNREADABLE),
+        };
+    }
     let held = match read_back(wire, device, sent, read, |held| *held == step.values).await {
         Ok(held) if held == step.values => return (Outcome::Verified, "read back".into()),
         Ok(held) => held,
+        Err(_) if sent.as_ref().is_err_and(was_declined) => return unverified(device, sent, UNREADABLE),
         Err(failure) => return unknown(device, &failure),
     };
     let holds = quote(&device.profile, &held);
@@ -204,6 +215,8 @@ async fn verify(wire: &Wire, device: &Device, step: &Step, sent: &Sent, before: 
             sent,
             &if may_be_key { format!("{holds}. For a register that always reads 0, use --no-verify") } else { holds },
         )
+    } else if held.iter().any(|(id, _)| before.values[*id].is_absent()) {
+        (Outcome::Unknown, format!("the device holds {holds}, which is not what was sent"))
     } else {
         (Outcome::Unknown, format!("the device holds {holds}, which is neither what it held nor what was sent"))
     }

@@ -6,6 +6,7 @@ mod change;
 mod inspect;
 pub(super) mod occupant;
 pub mod plan;
+mod power_cycle;
 mod prepare;
 mod probe;
 mod relocate;
@@ -101,7 +102,7 @@ pub(super) async fn run(wire: Wire, id: JobId, job: Job, vault: Rc<dyn Vault>) {
                 probe::keeping_stream(&wire, &device, prepare::prepare(&wire, &device, &order, manner)).await;
             prepared.map_or_else(|failure| Report::unreached(&wire, &device, &failure), Report::of_snapshot)
         }
-        Job::AwaitPowerCycle { device, report } => relocate::await_power_cycle(&wire, &device, *report).await,
+        Job::AwaitPowerCycle { device, report } => power_cycle::await_power_cycle(&wire, &device, *report).await,
         Job::Change { device, order, manner } => {
             let changed =
                 probe::keeping_stream(&wire, &device, change::change(&wire, &device, &order, manner, &*vault)).await;
@@ -118,7 +119,7 @@ async fn send(wire: &Wire, device: &Device, request: Request) -> Report {
     if let Err(failure) = wire.permit(&request) {
         return Report::failed(failure);
     } else if !request.is_read() {
-        report::log_intent(wire, device, std::slice::from_ref(&change), &request).await;
+        report::log_intent(wire, device, std::slice::from_ref(&change), std::slice::from_ref(&request)).await;
     }
     let result = wire.send(&Ask::of(device, request.clone())).await;
     (change.outcome, change.detail) = match &result {

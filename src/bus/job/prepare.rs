@@ -8,7 +8,7 @@ use crate::bus::failure::Failure;
 use crate::bus::registers::unread_mark;
 use crate::bus::transport::Transport;
 use crate::bus::wire::Wire;
-use crate::profile::field::{FieldId, Place};
+use crate::profile::field::{Field, FieldId, Place};
 use crate::profile::reading::Image;
 use crate::profile::value::{Reason, Value};
 use crate::profile::{Profile, blocks};
@@ -25,12 +25,16 @@ pub async fn prepare(wire: &Wire, device: &Device, order: &Order, manner: Manner
         field if field.place == Place::Nowhere => is_blind || field.write_block().is_some(),
         _ => is_blind && !is_planned_from(profile, *id),
     };
-    let is_unneeded = fields.iter().all(needs_nothing)
-        && (is_blind || !fields.is_empty())
-        && !modbus.identify.iter().any(|mark| mark.is_binding());
+    let is_marked = modbus.identify.iter().any(|mark| mark.is_binding());
+    let is_unneeded = fields.iter().all(needs_nothing) && (is_blind || !fields.is_empty()) && !is_marked;
     let mut snapshot = if !is_unneeded {
         fields.retain(|id| !needs_nothing(id));
-        inspect(wire, device, &fields).await?
+        inspect(wire, device, &fields).await.map_err(|failure| match (failure, order) {
+            (Failure::Implausible(why), Order::Set(_)) if !is_blind && !is_marked => Failure::Implausible(format!(
+                "{why}. Nothing was written. For a register that cannot be read, use --no-verify"
+            )),
+            (failure, _) => failure,
+        })?
     } else {
         // Only an exchange shows whether the adapter echoes, and an echo looks just like an acknowledgement.
         if !device.is_broadcast() && device.transport() != Transport::ModbusTcp {
@@ -39,17 +43,28 @@ pub async fn prepare(wire: &Wire, device: &Device, order: &Order, manner: Manner
         }
         Snapshot::of(device, Image::default())
     };
-    if let Order::Set(values) = order
-        && values.iter().any(|(id, _)| profile.doubt_about(&profile.fields[*id]).is_some())
-    {
+    let Order::Set(values) = order else { return Ok(snapshot) };
+    let settings = || values.iter().map(|(id, _)| &profile.fields[*id]);
+    if settings().any(|field| profile.doubt_about(field).is_some()) {
         snapshot.has_one_map = has_one_map(wire, device).await?;
+    }
+    // The bits to keep are those of the register that is written, which need not be the one that is read.
+    for block in settings().filter(|field| field.block().is_some()).filter_map(Field::shared_block) {
+        if snapshot.image.words(block) == Err(Reason::NotRead) {
+            match read_block(wire, device, block).await {
+                Ok(words) => snapshot.image.put(block, &words),
+                Err(failure) if failure.is_fatal() => return Err(failure),
+                Err(failure) if failure.is_final() => snapshot.image.refuse(block),
+                Err(_) => snapshot.image.lack(block, Reason::Failed(block)),
+            }
+        }
     }
     Ok(snapshot)
 }
 
 /// Whether what is written, or whether it may be, depends on the field's present value.
 fn is_planned_from(profile: &Profile, id: FieldId) -> bool {
-    profile.fields[id].shares_register()
+    profile.fields[id].shared_block().is_some()
         || profile.rules.iter().any(|rule| [rule.low, rule.high].contains(&id))
         || profile.cross_checks.iter().any(|check| [check.field, check.reading, check.state].contains(&id))
 }
@@ -66,10 +81,17 @@ async fn has_one_map(wire: &Wire, device: &Device) -> Result<bool, Failure> {
             Ok(Some(words)) => holds_something |= words.iter().any(|word| *word != 0),
             Err(Failure::Refused(Exception::FUNCTION)) => return Ok(read_block(wire, device, block).await.is_ok()),
             Err(failure) if failure.is_fatal() => return Err(failure),
+            // A register that this model lacks is missing from both.
+            Err(lack @ Failure::Refused(Exception::ADDRESS)) if is_refused_alike(wire, device, block, &lack).await => {}
             _ => return Ok(false),
         }
     }
     Ok(holds_something)
+}
+
+async fn is_refused_alike(wire: &Wire, device: &Device, inputs: Block, refusal: &Failure) -> bool {
+    read_block(wire, device, inputs).await.as_ref() == Err(refusal)
+        && read_block(wire, device, Block { table: Table::Holding, ..inputs }).await.as_ref() == Err(refusal)
 }
 
 /// What some input registers hold, if the holding registers of the same numbers hold it too.

@@ -1,25 +1,22 @@
 //! Changes a device's address or line settings without losing it.
 
 use std::sync::Arc;
-use std::time::Duration;
 
 use super::change::{NOT_VERIFIED, quote, was_refused};
 use super::inspect::read_values;
 use super::occupant::{answers, ignores_baud};
-use super::plan::{Step, action_request};
+use super::plan::{Step, action_request, round_about};
 use super::write::{
     Ending, Saved, Sent, after_write, before_write, not_taken, patience, unverified, was_declined, write,
 };
-use super::{Manner, Outcome, Report};
+use super::{Manner, Outcome};
 use crate::bus::device::Device;
 use crate::bus::failure::Failure;
 use crate::bus::setup::Setup;
 use crate::bus::wire::Wire;
 use crate::profile::field;
+use crate::protocol::request::Request;
 use crate::time::{Time, millis};
-
-/// How long a person is given to cycle the power.
-const POWER_CYCLE: Duration = Duration::from_secs(600);
 
 #[derive(Clone, Copy, PartialEq)]
 enum Place {
@@ -64,7 +61,7 @@ pub async fn relocate(
         },
     };
     before_write(wire, here, &step.request).await?;
-    let mut saved = Saved::default();
+    let mut saved = None;
     let attempt = Move { wire, old: here, new: &there, step, heard_either_way }.attempt(manner, &mut saved).await;
     let ending = attempt.unwrap_or_else(|failure| {
         let (old, new) = (here.brief_target(), there.brief_target());
@@ -74,11 +71,18 @@ pub async fn relocate(
         follow(wire, &there);
         *here = Arc::new(there);
     }
-    Ok(saved.qualify(ending))
+    Ok(match saved {
+        None if has_after_write(here) => (ending.0, format!("{}. after_write was not sent", ending.1)),
+        saved => saved.unwrap_or_default().qualify(ending),
+    })
+}
+
+fn has_after_write(device: &Device) -> bool {
+    device.profile.modbus().is_some_and(|modbus| !modbus.after_write.is_empty())
 }
 
 /// Has the bus reach the device at its new place from now on.
-fn follow(wire: &Wire, there: &Device) {
+pub fn follow(wire: &Wire, there: &Device) {
     let mut state = wire.state();
     state.holds.clear(there.station());
     let follow = |device: &Arc<Device>| match device.id == there.id {
@@ -127,56 +131,81 @@ impl Move<'_> {
         Ok(Place::Neither)
     }
 
-    /// Sends the profile's `after_write` to where the device is.
-    async fn save_at(&self, device: &Device) -> Saved {
-        let request = self.step.request.pdu().map_or(self.step.request.clone(), |pdu| device.modbus(pdu.into()));
-        after_write(self.wire, device, &request).await
+    /// Sends the profile's `after_write` to where the device is, and gives where it is then. Any of those requests may be
+    /// the one that makes it move, before it has answered.
+    async fn save(&self, mut place: Place, saved: &mut Saved) -> Result<Place, Failure> {
+        let Move { wire, old, new, step, .. } = *self;
+        let [_, saves] = round_about(&old.profile, &step.request);
+        for pdu in saves.iter().filter_map(Request::pdu) {
+            let (was_old, device) = (place == Place::Old, if place == Place::Old { old } else { new });
+            let save = device.modbus(pdu.into());
+            let sent = write(wire, device, &save).await;
+            if was_old && !old.is_broadcast() {
+                place = self.look(wire.now()).await?;
+            }
+            if !(was_old && place == Place::New && sent.as_ref().is_err_and(Failure::is_absence)) {
+                saved.note(save, sent);
+            }
+        }
+        Ok(place)
     }
 
-    async fn attempt(&self, manner: Manner, saved: &mut Saved) -> Result<Ending, Failure> {
+    /// Runs the profile's action that restarts the device. Says whether it was acknowledged.
+    async fn reset(&self, request: &Request) -> Result<bool, Failure> {
+        let Move { wire, old, .. } = *self;
+        wire.step("It has not moved: resetting it");
+        if before_write(wire, old, request).await.is_err() {
+            return Ok(false);
+        }
+        let sent = write(wire, old, request).await;
+        if sent.as_ref().is_err_and(was_declined) {
+            let _ = after_write(wire, old, request).await;
+        }
+        wire.sleep(old.timing.startup).await?;
+        Ok(sent.is_ok())
+    }
+
+    /// `saved` stays `None` if it ends before the profile's `after_write`.
+    async fn attempt(&self, manner: Manner, saved: &mut Option<Saved>) -> Result<Ending, Failure> {
         let Move { wire, old, new, step, heard_either_way } = *self;
         let sent = write(wire, old, &step.request).await;
         let still = format!("The device is still at {}", old.brief_target());
         if let Err(failure) = &sent
             && was_declined(failure)
         {
-            *saved = self.save_at(old).await;
+            *saved = Some(after_write(wire, old, &step.request).await);
             return Ok((Outcome::Refused, format!("{failure}. {still}")));
         }
         wire.sleep(millis(50)).await?;
+        let saves = has_after_write(old);
         // At address 0 it answers wherever it is, so only an answer at a new address proves anything.
         if manner.no_verify || old.is_broadcast() {
-            *saved = self.save_at(old).await;
-            if saved.met_silence() {
-                *saved = self.save_at(new).await;
-            }
+            let has_moved = saves && !old.is_broadcast() && !heard_either_way && answers(wire, new).await?;
+            self.save(if has_moved { Place::New } else { Place::Old }, saved.insert(Saved::default())).await?;
             let has_moved = !manner.no_verify && sent == Ok(true) && !new.is_broadcast() && answers(wire, new).await?;
             let answers = (Outcome::Verified, format!("it answers at {}", new.whereabouts()));
             return Ok(if has_moved { answers } else { unverified(old, &sent, NOT_VERIFIED) });
         }
         let restart = old.profile.actions.iter().find(|action| action.restarts);
         let restart = restart.and_then(|action| action_request(old, action));
-        let saves = old.profile.modbus().is_some_and(|modbus| !modbus.after_write.is_empty());
         // While there is something else to try, time is not the only hope.
         let stays_by = |has_more: bool| if has_more { wire.now() } else { patience(wire, old) };
         let mut place = self.look(stays_by(saves || restart.is_some())).await?;
         if matches!(place, Place::Old | Place::Both) && sent.is_ok() && was_refused(wire, old).await? {
-            *saved = self.save_at(old).await;
+            *saved = Some(after_write(wire, old, &step.request).await);
             let detail = format!("the device acknowledged the command, and then marked it as refused. {still}");
             return Ok((Outcome::Refused, detail));
         }
         if saves && place != Place::Neither {
-            *saved = self.save_at(if place == Place::Old { old } else { new }).await;
-            place = if place == Place::Old { self.look(stays_by(restart.is_some())).await? } else { place };
-        }
-        let (mut after, mut reset_sent) = ("", Ok(true));
-        if let (Place::Old, Some(request)) = (place, &restart) {
-            wire.step("It has not moved: resetting it");
-            if before_write(wire, old, request).await.is_ok() {
-                reset_sent = write(wire, old, request).await;
-                wire.sleep(old.timing.startup).await?;
-                (place, after) = (self.look(wire.now()).await?, " after a reset");
+            place = self.save(place, saved.insert(Saved::default())).await?;
+            if place == Place::Old && restart.is_none() {
+                place = self.look(patience(wire, old)).await?;
             }
+        }
+        let (mut after, mut was_reset) = ("", true);
+        if let (Place::Old, Some(request)) = (place, &restart) {
+            was_reset = self.reset(request).await?;
+            (place, after) = (self.look(wire.now()).await?, " after a reset");
         }
         let lost = |why: String| Err(Failure::Implausible(why));
         match place {
@@ -192,7 +221,7 @@ impl Move<'_> {
             Place::Neither => {
                 lost(format!("it answers at neither the old settings nor the new. Check {}", old.transport().checks()))
             }
-            Place::Old => self.judge_unmoved(sent.is_ok() && reset_sent.is_ok(), after, &still).await,
+            Place::Old => self.judge_unmoved(sent.is_ok() && was_reset, after, &still).await,
         }
     }
 
@@ -250,27 +279,4 @@ impl Move<'_> {
         };
         Ok((Outcome::Accepted, format!("the device {how}, but {both}, so the change cannot be seen from here")))
     }
-}
-
-/// Looks for the device where `report` says that it will be, until it is there or the job is cancelled.
-pub async fn await_power_cycle(wire: &Wire, here: &Device, mut report: Report) -> Report {
-    let Some(there) = report.after_power_cycle.take() else { return report };
-    wire.step(format!("Cycle the power. Waiting for it at {}", there.whereabouts()));
-    let give_up = wire.now() + POWER_CYCLE;
-    loop {
-        // The adapter may lose its power too.
-        let has_moved = async { Ok::<_, Failure>(answers(wire, &there).await? && !answers(wire, here).await?) };
-        if has_moved.await == Ok(true) {
-            break;
-        } else if wire.wait(wire.now() + millis(200), |_| false).await.is_err() || wire.now() >= give_up {
-            return report;
-        }
-    }
-    follow(wire, &there);
-    for change in report.changes.iter_mut().filter(|change| change.outcome == Outcome::Stored) {
-        change.outcome = Outcome::Verified;
-        change.detail = format!("it answers at {} after a power cycle", there.whereabouts());
-        change.log(wire, here);
-    }
-    Report { device: Some(there), ..report }
 }

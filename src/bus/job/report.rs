@@ -100,13 +100,12 @@ impl Change {
     }
 }
 
-/// Puts `changes` in the log before `request` leaves, so that a kill leaves a trace. A slow log is waited for only briefly,
+/// Puts `changes` in the log before `requests` leave, so that a kill leaves a trace. A slow log is waited for only briefly,
 /// and by this job alone.
-pub async fn log_intent(wire: &Wire, device: &Device, changes: &[Change], request: &Request) {
-    let now = wire.now();
+pub async fn log_intent(wire: &Wire, device: &Device, changes: &[Change], requests: &[Request]) {
+    let (now, detail) = (wire.now(), requests.iter().map(describe::request).collect::<Vec<_>>().join("; "));
     for change in changes {
-        let intent =
-            Written { outcome: "sending".into(), detail: describe::request(request), ..change.written(device) };
+        let intent = Written { outcome: "sending".into(), detail: detail.clone(), ..change.written(device) };
         wire.state().outputs.push(Output::Log(now, intent));
     }
     // A stop shows again as soon as the write is tried.

@@ -26,7 +26,14 @@ async fn send(wire: &Wire, device: &Device, request: &Request) -> Sent {
     let bytes = request.encode(envelope, 0);
     let shown = if bytes.len() > 16 { format!("{} …", hex(&bytes[..16])) } else { hex(&bytes) };
     wire.step(format!("Sending {shown} ({})", describe::request(request)));
-    wire.send(&Ask::of(device, request.clone())).await.map(|answer| answer.is_some())
+    // An earlier write of ours, such as a save, may have made it busy. It has then not looked at this one.
+    let give_up = if wire.state().job.has_written { patience(wire, device) } else { wire.now() };
+    loop {
+        match wire.send(&Ask::of(device, request.clone())).await {
+            Err(Failure::Refused(Exception::BUSY)) if wire.now() < give_up => wire.sleep(READ_BACK_PAUSE).await?,
+            sent => return sent.map(|answer| answer.is_some()),
+        }
+    }
 }
 
 /// The same write by its other function, 06 for 16 or 05 for 15 and the reverse, unless the profile rules that out.
@@ -37,7 +44,7 @@ fn by_other_function(device: &Device, request: &Request) -> Option<Request> {
     (other != pdu && device.profile.modbus()?.functions.contains(&other[0])).then(|| device.modbus(other))
 }
 
-/// Only exception 01 leads to a second request: it proves that the first did nothing.
+/// Exception 01 leads to a second request, since it proves that the first did nothing.
 pub async fn write(wire: &Wire, device: &Device, request: &Request) -> Sent {
     match (send(wire, device, request).await, by_other_function(device, request)) {
         (Err(Failure::Refused(Exception::FUNCTION)), Some(other)) => send(wire, device, &other).await,
@@ -45,18 +52,21 @@ pub async fn write(wire: &Wire, device: &Device, request: &Request) -> Sent {
     }
 }
 
-/// Sends what the profile has sent before `request`.
+/// Sends what the profile has sent before `request`. A device that is left half unlocked is locked again.
 pub async fn before_write(wire: &Wire, device: &Device, request: &Request) -> Result<(), Ending> {
     let [before, _] = round_about(&device.profile, request);
-    for unlock in &before {
-        let why =
-            |failure| format!("it was not sent, since before_write failed: {}: {failure}", describe::request(unlock));
-        write(wire, device, unlock).await.map_err(|failure| (Outcome::Refused, why(failure)))?;
+    for (taken, unlock) in before.iter().enumerate() {
+        let Err(failure) = write(wire, device, unlock).await else { continue };
+        if taken > 0 || !was_declined(&failure) {
+            let _ = after_write(wire, device, request).await;
+        }
+        let why = format!("it was not sent, since before_write failed: {}: {failure}", describe::request(unlock));
+        return Err((Outcome::Refused, why));
     }
     Ok(())
 }
 
-/// How the profile's `after_write` went.
+/// How the profile's `after_write` went: the first of its requests that failed.
 #[must_use]
 #[derive(Default)]
 pub struct Saved(Option<(Request, Failure)>);
@@ -65,9 +75,8 @@ pub struct Saved(Option<(Request, Failure)>);
 pub async fn after_write(wire: &Wire, device: &Device, request: &Request) -> Saved {
     let ([_, after], mut saved) = (round_about(&device.profile, request), Saved::default());
     for save in after {
-        if let Err(failure) = write(wire, device, &save).await {
-            saved.0.get_or_insert((save, failure));
-        }
+        let sent = write(wire, device, &save).await;
+        saved.note(save, sent);
     }
     saved
 }
@@ -86,8 +95,8 @@ impl Saved {
         )
     }
 
-    pub fn met_silence(&self) -> bool {
-        self.0.as_ref().is_some_and(|(_, failure)| failure.is_absence())
+    pub fn note(&mut self, save: Request, sent: Sent) {
+        self.0 = self.0.take().or(sent.err().map(|failure| (save, failure)));
     }
 }
 
@@ -96,6 +105,7 @@ pub fn was_declined(failure: &Failure) -> bool {
     match failure {
         // These come after the device has begun on a request.
         Failure::Refused(Exception::DEVICE_FAILURE | Exception::STILL_WORKING) => false,
+        Failure::Refused(Exception::NO_PATH) => true,
         Failure::Forbidden(_) | Failure::Unsupported(_) | Failure::NeverSilent => true,
         _ => failure.is_refusal(),
     }
@@ -152,7 +162,7 @@ pub fn unverified(device: &Device, sent: &Sent, why: &str) -> Ending {
 
 pub fn unknown(device: &Device, failure: &Failure) -> Ending {
     let advice = match failure {
-        _ if failure.is_refusal() => "Read it later with get".into(),
+        _ if failure.is_refusal() || *failure == Failure::Stopped => "Read it later with get".into(),
         _ => format!("Check {}, then read it with get", device.transport().checks()),
     };
     (Outcome::Unknown, format!("it could not be read back: {failure}. {advice}"))

@@ -3,9 +3,11 @@
 mod alarms;
 mod diagnoses;
 mod dirty;
+mod gateway;
 mod guards;
 mod jobs;
 mod late;
+mod line_errors;
 mod polling;
 pub mod rig;
 mod scanning;

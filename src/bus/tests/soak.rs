@@ -128,11 +128,11 @@ fn no_wrong_value_in_a_million_dirty_transactions() {
 
 const GATEWAY_FAULTS: [&str; 9] = [
     "gives-up=300ms",
-    "relabels=0.7",
+    "relabels=0.9",
     "closes=0.1",
     "idles=400ms",
     "mute=0.003",
-    "late=0.02",
+    "late=0.03",
     "slow=200ms@20",
     "silent=0.01",
     "corrupt=0.01",

@@ -156,7 +156,7 @@ fn carry_out(
     };
     match &report.plan {
         Some(plan) => print::plan(plan, device, &setup, format)?,
-        None => print::report(&report, device, moves.then(|| locate(&mut session, &report, device)), format)?,
+        None => print::report(&report, device, moves.then(|| locate(&mut session, &report, device, manner)), format)?,
     }
     Ok(report)
 }
@@ -171,11 +171,11 @@ fn not_tried(plan: &Plan, device: &Device, why: &str) -> Report {
 }
 
 /// After an outcome that is unknown, the last place that it was known to be counts only if it answers there again.
-fn locate(session: &mut Session, report: &Report, device: &Arc<Device>) -> Whereabouts {
-    let device = report.device.as_ref().unwrap_or(device);
+fn locate(session: &mut Session, report: &Report, start: &Arc<Device>, manner: Manner) -> Whereabouts {
+    let device = report.device.as_ref().unwrap_or(start);
     let in_doubt = report.changes.iter().any(|change| change.outcome == Outcome::Unknown);
     if in_doubt && session.run(Job::Inspect { device: device.clone(), fields: vec![] }, |_| {}).is_err() {
-        Whereabouts::LastSeen(device.brief_target())
+        Whereabouts::LastSeen(if manner.no_verify { start } else { device }.brief_target())
     } else {
         Whereabouts::Answers(device.target())
     }

@@ -8,6 +8,7 @@ use crate::bus::device::Device;
 use crate::files::bench::{load, render};
 use crate::files::profiles::Profiles;
 use crate::files::sharing;
+use crate::profile::Polarity;
 use crate::profile::field::Limits;
 
 fn devices(path: &Path) -> Result<Vec<Arc<Device>>, String> {
@@ -63,6 +64,13 @@ fn what_is_rendered_loads_as_the_same_devices() {
     let again = devices_in(text.as_bytes()).unwrap_or_else(|error| panic!("{error}\n{text}"));
     assert_eq!(described(&again), described(&bench));
     assert_eq!(render(&again), text);
+}
+
+#[test]
+fn startup_and_line_control_are_kept() {
+    let text = "[[device]]\ntarget = 'vts-co2:7@/bench'\nstartup = '1500ms'\nrs485 = 'low'";
+    let device = devices_in(render(&devices_in(text.as_bytes()).unwrap()).as_bytes()).unwrap().remove(0);
+    assert_eq!((device.timing.startup, device.pins.rs485), (Duration::from_millis(1500), Some(Polarity::Low)));
 }
 
 #[test]

@@ -174,6 +174,8 @@ impl Exception {
     pub const DEVICE_FAILURE: Exception = Exception(4);
     pub const STILL_WORKING: Exception = Exception(5);
     pub const BUSY: Exception = Exception(6);
+    /// A gateway has no way to the device, and has passed nothing on.
+    pub const NO_PATH: Exception = Exception(10);
     /// A gateway has stopped waiting for the device, which may yet answer.
     pub const NO_RESPONSE: Exception = Exception(11);
 
@@ -183,7 +185,7 @@ impl Exception {
 
     /// A gateway speaking for a device that it could not reach.
     pub fn is_from_gateway(self) -> bool {
-        matches!(self.0, 10 | 11)
+        matches!(self, Exception::NO_PATH | Exception::NO_RESPONSE)
     }
 }
 

@@ -36,6 +36,15 @@ pub struct Server {
     deaf_until: Time,
 }
 
+/// Where a field can be read. One that is written to a shared register elsewhere shows there too.
+fn registers_of(field: &Field) -> impl Iterator<Item = Block> {
+    field
+        .block()
+        .into_iter()
+        .flat_map(|own| [Some(own), field.shared_block().filter(|&shared| shared != own)])
+        .flatten()
+}
+
 impl Server {
     pub fn new(now: Time, simulated: Simulated, spec: Modbus, luck: &mut Luck) -> Server {
         let (mut world, mut image) = (World::new(now, &simulated), Image::default());
@@ -44,7 +53,7 @@ impl Server {
             .profile
             .fields
             .iter()
-            .filter_map(Field::block)
+            .flat_map(registers_of)
             .chain(spec.identify.iter().filter_map(Mark::block))
             .chain(spec.mailbox.as_ref().map(write::mailbox_registers))
             .collect();
@@ -77,11 +86,11 @@ impl Server {
                 state.cloned().unwrap_or(Value::Double(values[check.reading].number().unwrap_or_default() + error));
         }
         for (field, value) in profile.fields.iter().zip(&values) {
-            if let Some(block) = field.block()
-                && let Ok(mut bytes) = self.image.bytes(block)
-            {
-                put(field, value, &mut bytes);
-                self.image.put_bytes(block, &bytes);
+            for block in registers_of(field) {
+                if let Ok(mut bytes) = self.image.bytes(block) {
+                    put(field, value, &mut bytes);
+                    self.image.put_bytes(block, &bytes);
+                }
             }
         }
     }

@@ -86,3 +86,12 @@ fn on_a_serial_line_a_reply_from_255_answers_no_other_address() {
         lab.run(&format!("get ./meter.toml:1@{fake} --timeout 200ms")).exits(1).prints_nothing();
     });
 }
+
+#[test]
+fn a_write_to_0_that_the_gateway_cannot_pass_on_is_refused() {
+    let lab = lab_with(TWO_BLOCKS);
+    let fake = lab.fake(Link::Gateway, &HELD);
+    fake.script(|_, request| request.refuse(10));
+    let ran = lab.run(&format!("set ./meter.toml:0@{fake} amps=5 --yes --format jsonl")).exits(1);
+    assert_outcomes(&ran, &["refused"]);
+}

@@ -111,3 +111,23 @@ fn reads_that_were_split_during_a_reboot_are_merged_again() {
         }
     });
 }
+
+#[test]
+fn a_recording_lacks_the_same_block() {
+    let (lab, _fake) = bench(Link::Serial, 100, Some(4));
+    let live = lab.run("read ./meter.toml@./bus --duration 1 --interval 50ms --format jsonl --record run.pcapng").ok();
+    assert_only(&live, "watts", 4400);
+    assert_eq!(lab.run("export run.pcapng --format jsonl").ok().json(), live.json());
+}
+
+#[test]
+fn one_failing_register_does_not_cost_those_that_are_read_with_it() {
+    let lab = Lab::new();
+    let fake = lab.fake(Link::Serial, &[(0, 10), (1, 11), (2, 12), (3, 13)]);
+    fake.script(|device, request| if request.reads(2) { request.refuse(4) } else { device.answer(request) });
+    let ran = lab.run("read modbus@./bus --fields holding:0-3 --count 1 --format jsonl").ok().says("holding:2 fails");
+    assert_eq!(
+        ran.column("/values"),
+        [serde_json::json!({"holding:0": 10, "holding:1": 11, "holding:2": null, "holding:3": 13})]
+    );
+}

@@ -89,3 +89,34 @@ fn the_profile_still_loads_and_check_warns_only_where_there_is_doubt() {
         assert!(!ran.err.contains("write_address"), "{ran}");
     }
 }
+
+#[test]
+fn the_bits_that_are_kept_are_those_of_the_register_that_is_written() {
+    const PROFILE: &str = "[modbus]\n[fields]
+        pump = { table = 'input', address = 0, bits = [0, 0], setting = { write_address = 300 } }";
+    let lab = lab_with(PROFILE);
+    let fake = lab.fake(Link::Serial, &[(300, 0x0A00)]);
+    fake.script(|device, request| match request.function {
+        4 => request.give(&[0xF000 | device.holding[&300] & 1]),
+        _ => device.answer(request),
+    });
+    assert_outcomes(&lab.run("set ./meter.toml@./bus pump=1 --format jsonl").ok(), &["verified"]);
+    assert_eq!(fake.holds(300), 0x0A01);
+
+    fake.script(|_, request| match request.function {
+        4 => request.give(&[0xF000]),
+        3 => request.refuse(2),
+        _ => request.acknowledge(),
+    });
+    let ran = lab.run("set ./meter.toml@./bus pump=1 --no-verify").says("holding:300");
+    assert!(ran.code != Some(0) && fake.writes().len() == 1, "{ran}");
+}
+
+#[test]
+fn a_register_that_both_tables_lack_does_not_hide_one_map() {
+    let lab = lab_with(&profile("", ""));
+    let fake = lab.fake(Link::Serial, &[(0, 50)]);
+    show_in_input(&fake, 0, false);
+    fake.device().input = [(0, 50)].into();
+    assert_outcomes(&lab.run("set ./meter.toml@./bus limit=60 --format jsonl").ok(), &["verified"]);
+}

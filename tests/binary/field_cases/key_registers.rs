@@ -120,3 +120,109 @@ fn a_dry_run_shows_the_unlock_and_the_save_and_sends_neither() {
     assert_eq!(addresses, ["00 32", "00 05", "00 3C", "00 32"], "{ran}");
     assert_eq!(fake.writes(), [""; 0]);
 }
+
+#[test]
+fn a_dialog_can_write_without_reading_back() {
+    let lab = lab_with("[modbus]\n[fields]\nlevel = { address = 0 }\nkey = { address = 50, setting = {} }");
+    let fake = locked_device(&lab, Reads::Zero);
+    let mut screen = lab.screen("./meter.toml@./bus");
+    screen.shows("● live").press("s").shows("Ctrl-R no verify").press("4660\x12").shows("Nothing will be read back");
+    screen.shows("Sends").press("\r").shows("accepted");
+    assert_eq!(fake.writes(), ["50=4660"]);
+}
+
+#[test]
+fn a_register_that_cannot_be_read_points_to_no_verify() {
+    for (values, writes) in [("holding:50=4660", &[][..]), ("holding:50=4660 holding:5=77", &["50=4660"])] {
+        let lab = Lab::new();
+        let fake = locked_device(&lab, Reads::Refused);
+        lab.run(&format!("set modbus@./bus {values}")).exits(1).says("--no-verify");
+        assert_eq!(fake.writes(), writes);
+    }
+}
+
+#[test]
+fn a_device_that_is_half_unlocked_or_refuses_a_restart_is_locked_again() {
+    let cases = [("51", "set ./meter.toml@./bus limit=7", "51=2"), ("5", "do ./meter.toml@./bus reboot --yes", "70=1")];
+    each(cases, |(second_key, command, refused)| {
+        let lab = lab_with(&format!(
+            "[modbus]
+            before_write = [{{ address = 50, value = 1 }}, {{ address = {second_key}, value = 2 }}]
+            after_write = [{{ address = 50, value = 0 }}]
+            [fields]
+            limit = {{ address = 0, setting = {{}} }}
+            [actions]
+            reboot = {{ write = {{ address = 70, value = 1 }}, restarts = true }}"
+        ));
+        let fake = lab.fake(Link::Serial, &[(0, 1), (5, 2), (KEY, 0)]);
+        let ran = lab.run(command).exits(1);
+        assert!(fake.writes().ends_with(&[refused.into(), "50=0".into()]), "{:?} {ran}", fake.writes());
+    });
+}
+
+#[test]
+fn a_write_that_finds_the_device_busy_with_our_last_one_goes_again() {
+    let lab = wrapped(4660);
+    let fake = lab.fake(Link::Serial, &[(0, 1), (5, 2), (KEY, 0), (SAVE, 0)]);
+    let mut busy_for = 0;
+    fake.script(move |device, request| {
+        if busy_for > 0 {
+            busy_for -= 1;
+            return request.refuse(6);
+        }
+        busy_for = if request.is_write() && request.address == 5 { 2 } else { 0 };
+        device.answer(request)
+    });
+    assert_outcomes(&lab.run("set ./meter.toml@./bus limit=77 --format jsonl").ok(), &["verified"]);
+    assert_eq!(fake.writes(), ["50=4660", "5=77", "60=1", "60=1", "60=1", "50=0"]);
+    let intent = lab.write_log()[0]["detail"].to_string();
+    assert!(intent.contains("4660") && intent.contains("60 ="), "{intent}");
+}
+
+const MOVER: &str = "[fields]
+    address = { address = 10, setting = { sets = 'address' } }
+    save = { address = 60, setting = { write_only = true } }";
+
+#[test]
+fn where_the_save_makes_the_move_the_lock_follows_the_device() {
+    each([("", true), ("", false), ("--no-verify", true), ("--no-verify", false)], |(flag, acknowledges)| {
+        let lab = lab_with(&format!(
+            "[modbus]\nafter_write = [{{ address = 60, value = 1 }}, {{ address = 50, value = 0 }}]\n{MOVER}"
+        ));
+        let fake = lab.fake(Link::Serial, &[(10, 1), (KEY, 9), (SAVE, 0)]);
+        fake.script(move |device, request| {
+            let (reply, saves) = (device.answer(request), request.is_write() && request.address == SAVE);
+            device.unit = if saves { device.holding[&10] as u8 } else { device.unit };
+            if saves && !acknowledges { request.ignore() } else { reply }
+        });
+        let ran = lab.run(&format!("set ./meter.toml@./bus address=12 --yes --timeout 500ms {flag}")).ok();
+        assert_eq!((fake.writes(), fake.holds(KEY)), (vec!["10=12".into(), "60=1".into(), "50=0".into()], 0), "{ran}");
+    });
+}
+
+#[test]
+fn a_save_that_a_move_would_overtake_is_warned_of() {
+    let lab = lab_with(&format!("[modbus]\n{MOVER}"));
+    let _fake = lab.fake(Link::Serial, &[(10, 1), (SAVE, 0)]);
+    lab.run("set ./meter.toml@./bus address=12 save=1 --dry-run").ok().says("save is written before address");
+}
+
+#[test]
+fn an_address_that_was_not_read_is_not_said_to_be_so_already() {
+    let lab = lab_with(&format!("[modbus]\n{MOVER}"));
+    let fake = lab.fake(Link::Serial, &[(10, 12)]);
+    assert_outcomes(&lab.run("set ./meter.toml@./bus address=1 --no-verify --format jsonl").ok(), &["accepted"]);
+    assert_eq!(fake.holds(10), 1);
+}
+
+#[test]
+fn write_only_flags_ask_before_they_clear_the_other_bits() {
+    let lab = lab_with(
+        "[modbus]\n[fields]\nlevel = { address = 0 }
+        reset = { address = 5, flags = { 0 = 'energy', 1 = 'peak' }, setting = { write_only = true } }",
+    );
+    let fake = lab.fake(Link::Serial, &[(0, 1), (5, 0)]);
+    lab.run("set ./meter.toml@./bus reset=peak").says("written as 0");
+    lab.run("set ./meter.toml@./bus reset=peak --yes").ok();
+    assert_eq!(fake.writes(), ["5=2"]);
+}

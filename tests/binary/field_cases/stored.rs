@@ -69,3 +69,15 @@ fn ctrl_c_leaves_a_move_stored() {
     assert!(said.contains("stored") && !said.contains("verified"), "{said}");
     assert_eq!((fake.writes().len(), last_logged(&lab)), (1, "stored".into()));
 }
+
+#[test]
+fn a_dialog_waits_for_the_power_up_too_and_the_pane_follows() {
+    let (lab, fake) = bench(Link::Serial);
+    let mut screen = lab.screen("./meter.toml@./bus --timeout 500ms");
+    screen.shows("● live").press("a").shows("Takes").press("12").shows("Sends").press("\r");
+    screen.shows("Enter confirm").press("\r");
+    shows_before(&mut screen, "Cycle the power", "refused");
+    fake.device().unit = 12;
+    screen.shows("verified").press("\r").shows("meter:12").shows("● live");
+    assert_eq!((fake.writes().len(), last_logged(&lab)), (1, "verified".into()));
+}

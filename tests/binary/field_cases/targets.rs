@@ -31,6 +31,7 @@ fn a_port_whose_path_holds_an_at_sign_opens() {
     let cases = [
         ("modbus:1@./hub@2", "hub@2"),
         ("modbus@./usb@1c:0/tty@3,9600,8N1", "usb@1c:0/tty@3"),
+        ("modbus:1@./fsl,uart@30860000,9600", "fsl,uart@30860000"),
         ("modbus:1@LAB/soc/serial@7e201000", "soc/serial@7e201000"),
     ];
     each(cases, |(target, path)| {

@@ -59,6 +59,8 @@ fn a_rule_of_the_profile_overrides_the_order_typed() {
     let profile = format!("{PROFILE}\n[[rules]]\nlow = 'save'\nhigh = 'low'");
     // Each first change alone would put the pair out of order.
     assert_sends(&profile, "./meter.toml", "save=50 low=60", &["4=60", "0=50"]);
+    // What has no part in the rule keeps its place behind the change that waits.
+    assert_sends(&profile, "./meter.toml", "save=50 gain=1 low=60", &["4=60", "0=50", "9=1"]);
 }
 
 #[test]

@@ -22,7 +22,7 @@ use moves::plan_moves;
 pub use probe::damage_in_the_way;
 use probe::plan_probe_settings;
 pub use registers::round_about;
-use registers::{broken_rule, plan_registers};
+use registers::{broken_rule, plan_registers, warn_of_write_only};
 
 /// What must be typed to overwrite a calibration.
 pub const WORD: &str = "overwrite";
@@ -87,14 +87,17 @@ impl Plan {
         self.writes().any(|step| !step.request.is_read())
     }
 
-    /// The requests of its steps, with what the profile has sent round each.
     pub fn requests(&self, profile: &Profile) -> Vec<Request> {
-        let of_step = |step: &Step| {
-            let [before, after] = round_about(profile, &step.request);
-            let restarts = matches!(&step.method, Method::Action(action) if action.restarts);
-            [before, vec![step.request.clone()], if restarts { vec![] } else { after }].concat()
-        };
-        self.writes().flat_map(of_step).collect()
+        self.writes().flat_map(|step| step.requests(profile)).collect()
+    }
+}
+
+impl Step {
+    /// Its request, with what the profile has sent round it.
+    pub fn requests(&self, profile: &Profile) -> Vec<Request> {
+        let [before, after] = round_about(profile, &self.request);
+        let restarts = matches!(&self.method, Method::Action(action) if action.restarts);
+        [before, vec![self.request.clone()], if restarts { vec![] } else { after }].concat()
     }
 }
 
@@ -136,6 +139,7 @@ pub fn plan(device: &Device, setup: &Setup, snapshot: &Snapshot, order: &Order) 
             for warning in values.iter().filter_map(|(id, _)| profile.fields[*id].setting.as_ref()?.confirm.as_ref()) {
                 plan.warn(Consent::Yes, warning);
             }
+            warn_of_write_only(&mut plan, profile, values);
             let (mut moves, others): (Vec<_>, Vec<_>) =
                 values.iter().cloned().partition(|(id, _)| profile.fields[*id].sets().is_some());
             // A move may share its register with a setting that is written before it.
@@ -149,7 +153,7 @@ pub fn plan(device: &Device, setup: &Setup, snapshot: &Snapshot, order: &Order) 
                 let part = profile.fields[*id].sets();
                 (part == Some(Reach::StopBits) && *value != Value::Int(1), part == Some(Reach::Parity), part)
             });
-            plan_moves(&mut plan, device, setup, image, moves)?;
+            plan_moves(&mut plan, device, setup, snapshot, image, moves)?;
         }
     }
     if device.is_broadcast() && plan.changes_something() {

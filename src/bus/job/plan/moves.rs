@@ -6,16 +6,18 @@ use super::probe::sized;
 use super::registers::Run;
 use super::{Consent, Method, Plan, Step};
 use crate::bus::device::Device;
+use crate::bus::job::Snapshot;
 use crate::bus::setup::Setup;
 use crate::profile::field::{FieldId, Reach};
 use crate::profile::reading::{Image, Source};
-use crate::profile::value::Value;
+use crate::profile::value::{Reason, Value};
 use crate::protocol::id2hp::Command;
 
 pub fn plan_moves(
     plan: &mut Plan,
     device: &Device,
     setup: &Setup,
+    snapshot: &Snapshot,
     mut image: Image,
     moves: Vec<(FieldId, Value)>,
 ) -> Result<(), String> {
@@ -26,16 +28,26 @@ pub fn plan_moves(
             return Err(format!("{value} cannot be used as {}", field.name));
         };
         // An earlier change may be stored and waiting for a power-up, which this one must undo.
-        let held = Source::Registers(&image).decode(field);
-        let (stays, is_stored) = (there.reach(part) == here.reach(part), held.is_absent() || held == value);
-        let request = match (device.profile.probe(), part) {
+        let is_stored = match Source::Registers(&image).decode(field) {
+            // Where it cannot be read, the device must at least have answered here.
+            Value::Absent(why) => {
+                why == Reason::Refused || snapshot.values[id] == value || device.profile.probe().is_some()
+            }
+            held => held == value,
+        };
+        let stays = there.reach(part) == here.reach(part);
+        let (request, in_place) = match (device.profile.probe(), part) {
             (Some(probe), Reach::Address) => {
-                here.command(Command::SetAddress, sized(vec![there.address], probe.address_bytes))
+                (here.command(Command::SetAddress, sized(vec![there.address], probe.address_bytes)), Method::Stay)
             }
             (Some(probe), _) => {
-                here.command(Command::SetBaud, sized((there.line.baud as f32).to_le_bytes().into(), probe.baud_bytes))
+                let baud = sized((there.line.baud as f32).to_le_bytes().into(), probe.baud_bytes);
+                (here.command(Command::SetBaud, baud), Method::Stay)
             }
-            (None, _) => Run::of(&device.profile, id, value.clone()).into_step(&here, &mut image)?.request,
+            (None, _) => {
+                let step = Run::of(&device.profile, id, value.clone()).into_step(&here, &mut image)?;
+                (step.request, step.method)
+            }
         };
         let method = if device.talks() {
             plan.warn(
@@ -43,7 +55,7 @@ pub fn plan_moves(
                 format!("This changes the probe's RS-485 {}. Over USB it is reached as before.", field.name),
             );
             Method::ProbeSetting(part)
-        } else if stays && is_stored {
+        } else if stays && is_stored && !device.is_broadcast() {
             Method::Stay
         } else if part != Reach::Address && !setup.transport.sets_line() {
             return Err(format!(
@@ -51,7 +63,7 @@ pub fn plan_moves(
                 field.name, device.port
             ));
         } else if stays {
-            Method::Registers
+            in_place
         } else {
             here = there;
             Method::Move(Arc::new(here.clone()))

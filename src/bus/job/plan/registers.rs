@@ -1,6 +1,6 @@
 //! Settings that are written to Modbus registers, directly or through a mailbox.
 
-use super::{Method, Plan, Step};
+use super::{Consent, Method, Plan, Step};
 use crate::bus::device::Device;
 use crate::bus::job::Snapshot;
 use crate::bus::transport::Transport;
@@ -31,6 +31,26 @@ pub fn broken_rule(profile: &Profile, values: &[Value], changed: &[(FieldId, Val
     )
 }
 
+/// Says where a write-only setting does more than was typed, or at another time.
+pub fn warn_of_write_only(plan: &mut Plan, profile: &Profile, values: &[(FieldId, Value)]) {
+    let mut last_move = None;
+    for field in values.iter().map(|(id, _)| &profile.fields[*id]) {
+        let (name, is_write_only) = (&field.name, field.block().is_none() && field.write_block().is_some());
+        if is_write_only && field.shared_block().is_some() {
+            plan.warn(
+                Consent::Yes,
+                format!("{name} cannot be read, so the bits that it does not name are written as 0."),
+            );
+        }
+        if field.sets().is_some() {
+            last_move = Some(name);
+        } else if is_write_only && let Some(moved) = last_move {
+            let advice = "What must follow a move belongs in the profile's after_write.";
+            plan.warn(Consent::Yes, format!("{name} is written before {moved}, since a move goes last. {advice}"));
+        }
+    }
+}
+
 pub fn command(device: &Device, mailbox: &Mailbox, number: u16, parameter: u16) -> Request {
     let words = [&mailbox.prefix[..], &[number, parameter]].concat();
     device.modbus(
@@ -40,7 +60,8 @@ pub fn command(device: &Device, mailbox: &Mailbox, number: u16, parameter: u16) 
 
 /// The field's bytes once it holds `value`, with the bits that are not its own as `image` has them. Puts them there too.
 fn patch(device: &Device, image: &mut Image, field: &Field, value: &Value) -> Result<Vec<u8>, String> {
-    let mut bytes = match field.block().filter(|_| field.shares_register()).map(|block| image.bytes(block)) {
+    let shared = field.shared_block().filter(|_| field.block().is_some());
+    let mut bytes = match shared.map(|block| (block, image.bytes(block))) {
         None => vec![0; field.coding.kind.width],
         Some(_) if device.is_broadcast() && device.transport() != Transport::ModbusTcp => {
             return Err(format!(
@@ -49,12 +70,11 @@ fn patch(device: &Device, image: &mut Image, field: &Field, value: &Value) -> Re
                 field.name
             ));
         }
-        Some(held) => held.map_err(|why| {
-            format!("{} shares its register with others, whose values are not known ({why})", field.name)
-        })?,
+        Some((block, held)) => held
+            .map_err(|why| format!("{} shares {block} with others, whose values are not known ({why})", field.name))?,
     };
     field.coding.encode(value, &mut bytes).map_err(|_| format!("{} cannot hold {value}", field.name))?;
-    field.block().into_iter().for_each(|block| image.put_bytes(block, &bytes));
+    field.write_block().into_iter().for_each(|block| image.put_bytes(block, &bytes));
     Ok(bytes)
 }
 
@@ -155,7 +175,11 @@ fn in_safe_order(profile: &Profile, mut held: Vec<Value>, mut runs: Vec<Run>) ->
             values.iter().for_each(|(id, value)| after[*id] = value.clone());
             after
         };
-        let next = runs.iter().position(|run| broken_rule(profile, &applied(&run.values), &run.values).is_none())?;
+        let is_safe = |run: &Run| broken_rule(profile, &applied(&run.values), &run.values).is_none();
+        // Only what a rule is about may jump the queue: a save must not pass the limit that waits.
+        let is_ruled = |(id, _): &(FieldId, Value)| profile.rules.iter().any(|rule| [rule.low, rule.high].contains(id));
+        let may_go = |at: usize| at == 0 || runs[at].values.iter().any(is_ruled);
+        let next = (0..runs.len()).find(|&at| may_go(at) && is_safe(&runs[at]))?;
         held = applied(&runs[next].values);
         ordered.push(runs.remove(next));
     }

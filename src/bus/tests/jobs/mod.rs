@@ -2,6 +2,7 @@
 
 mod cuts;
 mod guards;
+mod keys;
 mod moves;
 mod probe;
 mod protocol;
@@ -14,7 +15,7 @@ use super::rig::{Rig, START, device};
 use crate::bus::Policy;
 use crate::bus::device::Device;
 use crate::bus::event::{Event, Remark, Written};
-use crate::bus::job::{Job, Order, Outcome, Report};
+use crate::bus::job::{Job, Manner, Order, Outcome, Report};
 use crate::profile::field::FieldId;
 use crate::profile::input;
 use crate::profile::value::Value;
@@ -71,7 +72,7 @@ fn order(device: &Device, text: &str) -> Order {
 
 fn job(rig: &Rig, text: &str, dry_run: bool) -> Job {
     let device = first(rig);
-    Job::Change { order: order(&device, text), device, manner: crate::bus::job::Manner { dry_run, no_verify: false } }
+    Job::Change { order: order(&device, text), device, manner: Manner { dry_run, no_verify: false } }
 }
 
 fn run(rig: &mut Rig, text: &str) -> Report {
