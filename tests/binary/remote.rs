@@ -20,17 +20,24 @@ fn devices_are_read_and_recorded_across_a_broken_connection() {
     each_server(|lab, _, server, port| {
         let options = "--interval 50ms --fields co2 --format jsonl --record run.pcapng";
         let mut read = lab.spawn(&format!("read vts-co2:7@{port} ep5000:3@{port} {options}"));
+        let mut before = 0;
+        let are_both_back = |samples: &[serde_json::Value]| {
+            ["vts-co2:7", "ep5000:3"].iter().all(|name| samples.iter().filter(|it| it["device"] == *name).count() >= 3)
+        };
         let waited = catch_miss(|| {
             read.wait_for_lines(4);
             server.hang_up();
-            read.wait_for_lines(read.json().len() + 8);
+            before = read.json().len();
+            // The device whose request was lost rests until that can have no reply.
+            while !are_both_back(&read.json()[before..]) && read.json().len() < 500 {
+                read.wait_for_lines(read.json().len() + 1);
+            }
         });
         let live = read.stop(Signal::INT);
         assert!(live.column("/values/co2").iter().all(|co2| co2 == 612), "{live}");
         assert_eq!(lab.run("export run.pcapng --format jsonl").ok().json(), live.json());
         waited.unwrap_or_else(|missed| missed.raise());
-        let last = live.column("/device").split_off(live.json().len() - 4);
-        assert!(["vts-co2:7", "ep5000:3"].iter().all(|device| last.contains(&(*device).into())), "{live}");
+        assert!(are_both_back(&live.json()[before..]), "{live}");
         assert!(!live.ok().err.contains("closed"));
     });
 }
