@@ -1,6 +1,8 @@
 //! Causes of trouble on a port that are known, where a diagnosis could only guess from the frames.
 
+use super::event::Remark;
 use super::setup::Setup;
+use super::state::State;
 use super::transport::Transport;
 use crate::protocol::modbus;
 
@@ -39,13 +41,40 @@ impl Cause {
     }
 }
 
+impl State {
+    pub fn set_cause(&mut self, cause: Option<Cause>) {
+        if self.cause != cause {
+            self.cause = cause;
+            self.remark(Remark::Cause { text: self.cause.as_ref().map(|cause| cause.text(&self.setup)) });
+        }
+    }
+
+    pub fn review_cause(&mut self, speaks_telnet: bool) {
+        let has_other_client = self.foreign.is_present(self.now);
+        match self.cause {
+            _ if speaks_telnet => self.set_cause(Some(Cause::Telnet)),
+            Some(Cause::Telnet | Cause::Programs(_)) => {}
+            _ if has_other_client => self.set_cause(Some(Cause::OtherClient)),
+            Some(Cause::NeverAnswered) if self.fruitless.is_some() => {}
+            _ => self.set_cause(None),
+        }
+    }
+
+    pub fn speaks_telnet(&mut self, heard: &[u8]) -> bool {
+        let is_first = !std::mem::replace(&mut self.has_heard, true);
+        !self.setup.transport.sets_line()
+            && ((is_first && is_telnet_greeting(heard))
+                || (self.exchange.is_some() && has_telnet_escapes(&[self.decoder.framer().unframed(), heard].concat())))
+    }
+}
+
 /// Whether the first bytes of a connection open a telnet negotiation: IAC, then WILL, WONT, DO or DONT.
-pub fn is_telnet_greeting(bytes: &[u8]) -> bool {
+fn is_telnet_greeting(bytes: &[u8]) -> bool {
     matches!(bytes, [0xFF, 0xFB..=0xFE, _, ..])
 }
 
 /// Whether a frame would be sound if each FF had not been doubled.
-pub fn has_telnet_escapes(frame: &[u8]) -> bool {
+fn has_telnet_escapes(frame: &[u8]) -> bool {
     if frame.len() > 2 * modbus::LONGEST_FRAME || !frame.windows(2).any(|pair| pair == [0xFF; 2]) {
         return false;
     }

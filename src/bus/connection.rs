@@ -4,8 +4,11 @@
 use std::collections::HashSet;
 use std::time::Duration;
 
+use super::event::{Entry, Note, Remark};
 use super::failure::Failure;
+use super::state::State;
 use super::wire::Wire;
+use crate::protocol::frame::Frame;
 use crate::protocol::request::Station;
 use crate::time::{Time, millis};
 
@@ -121,6 +124,44 @@ impl Connection {
         self.silent.insert(station);
         if self.unanswered >= 2 && everyone.all(|station| self.silent.contains(&station)) {
             self.abandon(now);
+        }
+    }
+}
+
+impl State {
+    pub fn link_up(&mut self) {
+        self.connection.open(self.now);
+        // The line may have been busy just before.
+        (self.sent_until, self.last_garbage, self.has_heard) = (self.now, self.now, false);
+        if self.down.take().is_some() {
+            // Something else may be plugged in now.
+            (self.linked_at, self.next_retry) = (self.now, self.now);
+            (self.has_modbus_answer, self.stream.on) = (false, None);
+            self.safe_lines.clear();
+            self.unsupported.clear();
+            self.remark(Remark::LinkUp);
+        }
+    }
+
+    pub fn link_down(&mut self, why: String, may_mend: bool) {
+        let (was_open, is_listened_to) = (self.connection.is_open(), self.is_listened_to());
+        let was_flowing = self.connection.is_used() && self.now - self.last_heard < millis(1000);
+        let is_asking = self.exchange.as_ref().is_some_and(|frames| !frames.iter().any(Frame::is_answer));
+        let may_mend = self.connection.lose(self.now, is_asking, is_listened_to) && may_mend;
+        if was_open {
+            self.tap(Entry::Note(Note::Settled));
+        }
+        // A cause may be why a server hangs up, and tells nothing of a port that is not there.
+        if !was_open || !self.setup.transport.is_remote() {
+            self.fruitless = self.fruitless.map(|_| 0);
+            self.set_cause(None);
+        }
+        if may_mend && self.down.is_none() && self.setup.transport.is_remote() {
+            if was_flowing && (self.setup.listening || self.setup.has_talker()) {
+                self.remark(Remark::Warning { text: format!("{why}, so frames may be missing here") });
+            }
+        } else if self.down.replace(why.clone()).as_ref() != Some(&why) {
+            self.remark(Remark::LinkDown { why });
         }
     }
 }

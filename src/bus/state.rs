@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::Policy;
 use super::alarm::Alarms;
 use super::backlog::Backlog;
-use super::cause::{self, Cause};
+use super::cause::Cause;
 use super::connection::Connection;
 use super::decoder::Decoder;
 use super::device::DeviceId;
@@ -91,7 +91,7 @@ pub struct State {
     pub linked_at: Time,
     pub connection: Connection,
     /// Whether anything has been heard since the connection was made.
-    has_heard: bool,
+    pub has_heard: bool,
     /// How many requests there have been, for as long as no sound frame has come.
     pub fruitless: Option<u32>,
     pub cause: Option<Cause>,
@@ -227,44 +227,6 @@ impl State {
         setup.listening || setup.has_talker() || setup.devices.is_empty() || self.job.claim == Claim::Port
     }
 
-    pub fn link_up(&mut self) {
-        self.connection.open(self.now);
-        // The line may have been busy just before.
-        (self.sent_until, self.last_garbage, self.has_heard) = (self.now, self.now, false);
-        if self.down.take().is_some() {
-            // Something else may be plugged in now.
-            (self.linked_at, self.next_retry) = (self.now, self.now);
-            (self.has_modbus_answer, self.stream.on) = (false, None);
-            self.safe_lines.clear();
-            self.unsupported.clear();
-            self.remark(Remark::LinkUp);
-        }
-    }
-
-    pub fn link_down(&mut self, why: String, may_mend: bool) {
-        let (was_open, is_listened_to) = (self.connection.is_open(), self.is_listened_to());
-        let was_flowing = self.connection.is_used() && self.now - self.last_heard < millis(1000);
-        let is_asking = self.exchange.as_ref().is_some_and(|frames| !frames.iter().any(Frame::is_answer));
-        let may_mend = self.connection.lose(self.now, is_asking, is_listened_to) && may_mend;
-        if was_open {
-            self.tap(Entry::Note(Note::Settled));
-        }
-        if may_mend && self.down.is_none() && self.setup.transport.is_remote() {
-            if was_flowing && (self.setup.listening || self.setup.has_talker()) {
-                self.remark(Remark::Warning { text: format!("{why}, so frames may be missing here") });
-            }
-        } else if self.down.replace(why.clone()).as_ref() != Some(&why) {
-            self.remark(Remark::LinkDown { why });
-        }
-    }
-
-    pub fn set_cause(&mut self, cause: Option<Cause>) {
-        if self.cause != cause {
-            self.cause = cause;
-            self.remark(Remark::Cause { text: self.cause.as_ref().map(|cause| cause.text(&self.setup)) });
-        }
-    }
-
     pub fn remark(&mut self, remark: Remark) {
         self.tap(Entry::Note(Note::Remark(remark)));
     }
@@ -305,22 +267,7 @@ impl State {
             self.publish(event);
             alarms.into_iter().for_each(|alarm| self.remark(alarm));
         }
-        let has_other_client = self.foreign.is_present(self.now);
-        match self.cause {
-            _ if speaks_telnet => self.set_cause(Some(Cause::Telnet)),
-            Some(Cause::Telnet | Cause::Programs(_)) => {}
-            _ if has_other_client => self.set_cause(Some(Cause::OtherClient)),
-            Some(Cause::NeverAnswered) if self.fruitless.is_some() => {}
-            _ => self.set_cause(None),
-        }
-    }
-
-    fn speaks_telnet(&mut self, heard: &[u8]) -> bool {
-        let is_first = !std::mem::replace(&mut self.has_heard, true);
-        !self.setup.transport.sets_line()
-            && ((is_first && cause::is_telnet_greeting(heard))
-                || (self.exchange.is_some()
-                    && cause::has_telnet_escapes(&[self.decoder.framer().unframed(), heard].concat())))
+        self.review_cause(speaks_telnet);
     }
 
     fn observe_frame(&mut self, frame: &Frame) {

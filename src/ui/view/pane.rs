@@ -91,7 +91,7 @@ pub fn frame(
 pub fn excuse(watched: &Watched, store: &Store) -> Option<String> {
     let port = store.ports.get(&watched.port);
     let is_listening = port.is_some_and(|port| port.setup.listening);
-    let cause = port.filter(|port| port.down.is_none()).and_then(|port| port.statistics.cause.as_ref());
+    let cause = port.and_then(|port| port.statistics.cause.as_ref());
     Some(match (watched.state(store.now), &watched.trouble) {
         (State::Live, _) => return None,
         (_, Some(why)) => cause.map_or(why.clone(), |cause| format!("{why}. {cause}")),

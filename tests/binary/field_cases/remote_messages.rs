@@ -106,3 +106,12 @@ fn the_pane_of_a_tcp_port_cites_no_line_settings_or_wiring() {
         assert_cites_no_line(&screen.shows("q quit").text(), &fake);
     });
 }
+
+#[test]
+fn the_pane_keeps_the_suggestion_while_a_gateway_hangs_up_on_rtu_frames() {
+    let lab = lab_with_line();
+    let fake = lab.fake(Link::Gateway, &HELD);
+    fake.device().hangs_up_on_junk = true;
+    let mut screen = lab.screen(&format!("./meter.toml@{}", fake.port_as("tcp")));
+    screen.shows("closed the connection. tcp://").shows("modbus-tcp://");
+}
