@@ -132,16 +132,17 @@ impl Move<'_> {
     }
 
     /// Sends the profile's `after_write` to where the device is, and gives where it is then. Any of those requests may be
-    /// the one that makes it move, before it has answered.
-    async fn save(&self, mut place: Place, saved: &mut Saved) -> Result<Place, Failure> {
+    /// the one that makes it move, before it has answered. If they are the `last_hope`, it is given its time after them.
+    async fn save(&self, mut place: Place, last_hope: bool, saved: &mut Saved) -> Result<Place, Failure> {
         let Move { wire, old, new, step, .. } = *self;
         let [_, saves] = round_about(&old.profile, &step.request);
-        for pdu in saves.iter().filter_map(Request::pdu) {
+        for (index, pdu) in saves.iter().filter_map(Request::pdu).enumerate() {
             let (was_old, device) = (place == Place::Old, if place == Place::Old { old } else { new });
             let save = device.modbus(pdu.into());
             let sent = write(wire, device, &save).await;
             if was_old && !old.is_broadcast() {
-                place = self.look(wire.now()).await?;
+                let waits = last_hope && index + 1 == saves.len();
+                place = self.look(if waits { patience(wire, old) } else { wire.now() }).await?;
             }
             if !(was_old && place == Place::New && sent.as_ref().is_err_and(Failure::is_absence)) {
                 saved.note(save, sent);
@@ -181,7 +182,7 @@ impl Move<'_> {
         // At address 0 it answers wherever it is, so only an answer at a new address proves anything.
         if manner.no_verify || old.is_broadcast() {
             let has_moved = saves && !old.is_broadcast() && !heard_either_way && answers(wire, new).await?;
-            self.save(if has_moved { Place::New } else { Place::Old }, saved.insert(Saved::default())).await?;
+            self.save(if has_moved { Place::New } else { Place::Old }, false, saved.insert(Saved::default())).await?;
             let has_moved = !manner.no_verify && sent == Ok(true) && !new.is_broadcast() && answers(wire, new).await?;
             let answers = (Outcome::Verified, format!("it answers at {}", new.whereabouts()));
             return Ok(if has_moved { answers } else { unverified(old, &sent, NOT_VERIFIED) });
@@ -197,10 +198,7 @@ impl Move<'_> {
             return Ok((Outcome::Refused, detail));
         }
         if saves && place != Place::Neither {
-            place = self.save(place, saved.insert(Saved::default())).await?;
-            if place == Place::Old && restart.is_none() {
-                place = self.look(patience(wire, old)).await?;
-            }
+            place = self.save(place, restart.is_none(), saved.insert(Saved::default())).await?;
         }
         let (mut after, mut was_reset) = ("", true);
         if let (Place::Old, Some(request)) = (place, &restart) {
