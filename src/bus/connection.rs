@@ -18,6 +18,7 @@ const LONGEST_RETRY: Duration = millis(400);
 const PATIENCE: Duration = millis(1000);
 /// How long after its last reply a server that is going to close usually has.
 const CLOSING: Duration = millis(100);
+const RENEWALS_BETWEEN_TRIES: u32 = 30;
 
 pub struct Connection {
     opened_at: Option<Time>,
@@ -34,6 +35,8 @@ pub struct Connection {
     /// How many the server gave before it last closed, and how many requests we have lost by sending one more.
     allowance: u32,
     losses: u32,
+    /// How often we have closed first on that account, since we last tried whether the server still does.
+    renewals: u32,
     /// Half of the time for which the server has let an unused connection live.
     longest_quiet: Duration,
     /// The requests that have met silence since the last byte, and whom they were for.
@@ -53,6 +56,7 @@ impl Connection {
             answers: 0,
             allowance: 1,
             losses: 0,
+            renewals: 0,
             longest_quiet: Duration::MAX,
             unanswered: 0,
             silent: HashSet::new(),
@@ -178,7 +182,12 @@ impl Wire {
             let is_spent = connection.answers == connection.allowance;
             // A read that is lost can be sent again, and a write cannot.
             if is_spent && connection.losses >= if is_read { 2 } else { 1 } {
-                connection.abandon(state.now);
+                if is_read && connection.renewals >= RENEWALS_BETWEEN_TRIES {
+                    connection.renewals = 0;
+                } else {
+                    connection.renewals = connection.renewals.saturating_add(1);
+                    connection.abandon(state.now);
+                }
             }
             (is_spent || (!is_read && connection.is_used())).then_some(state.last_heard + CLOSING)
         };

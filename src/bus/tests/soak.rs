@@ -151,6 +151,7 @@ fn gateway_bench() -> Vec<Simulated> {
 fn assert_clean_through_gateway(counts: &Counts) {
     assert_eq!(counts.wrong, [""; 0]);
     assert!(counts.samples * 5 > counts.transactions && counts.absent * 20 < counts.right, "too little got through");
+    assert!(counts.connections * 4 < counts.transactions, "connections are not kept while the gateway keeps them");
     // A relabelled reply shows only where its length is wrong.
     let struck = [counts.given_up, counts.connections, counts.verdicts["bad-length"], counts.verdicts["no-reply"]];
     assert!(struck.iter().all(|count| count * 1000 > counts.transactions), "too few faults struck: {struck:?}");
