@@ -104,10 +104,14 @@ impl Backlog {
         is_own
     }
 
+    pub fn count_silence(&mut self, station: Station) {
+        let silences = self.silences.entry(station).or_insert(1);
+        *silences = silences.wrapping_add(1);
+    }
+
     /// The gateway met `request` with silence or exception 0B, which shows that it had no reply to hand out.
     pub fn gave_nothing(&mut self, request: &Request, sent: Time) {
-        let silences = self.silences.entry(request.station()).or_insert(1);
-        *silences = silences.wrapping_add(1);
+        self.count_silence(request.station());
         self.owed.retain(|owed| owed.due > sent);
     }
 

@@ -35,7 +35,8 @@ impl Cause {
                 let is_modbus = setup.devices.iter().all(|device| device.profile.modbus().is_some());
                 let other = setup.transport.other_scheme().filter(|_| is_modbus);
                 let other = other.map(|other| format!(" {other}{address}.")).unwrap_or_default();
-                format!("{port} connects, and gives no sound reply.{other} Check {}", setup.transport.checks())
+                let checks = setup.transport.checks();
+                format!("{port} connects, and gives no sound reply.{other} Check {checks}. Another client may have it")
             }
         }
     }

@@ -18,6 +18,8 @@ const LONGEST_RETRY: Duration = millis(400);
 const PATIENCE: Duration = millis(1000);
 /// How long after its last reply a server that is going to close usually has.
 const CLOSING: Duration = millis(100);
+/// Some device may be polled too seldom for its silence to be waited for.
+const MOST_UNANSWERED: u32 = 6;
 const RENEWALS_BETWEEN_TRIES: u32 = 30;
 
 pub struct Connection {
@@ -122,11 +124,12 @@ impl Connection {
         }
     }
 
-    /// A server may keep a connection that leads nowhere any more. That shows as silence from `everyone`.
+    /// A server may keep a connection that leads nowhere any more. That shows as silence from `everyone`, or a long one.
     pub fn meet_silence(&mut self, now: Time, station: Station, mut everyone: impl Iterator<Item = Station>) {
         self.unanswered += 1;
         self.silent.insert(station);
-        if self.unanswered >= 2 && everyone.all(|station| self.silent.contains(&station)) {
+        let are_all_silent = self.unanswered >= 2 && everyone.all(|station| self.silent.contains(&station));
+        if are_all_silent || self.unanswered >= MOST_UNANSWERED {
             self.abandon(now);
         }
     }
@@ -151,7 +154,9 @@ impl State {
         let (was_open, is_listened_to) = (self.connection.is_open(), self.is_listened_to());
         let was_flowing = self.connection.is_used() && self.now - self.last_heard < millis(1000);
         let is_asking = self.exchange.as_ref().is_some_and(|frames| !frames.iter().any(Frame::is_answer));
-        let may_mend = self.connection.lose(self.now, is_asking, is_listened_to) && may_mend;
+        // A gateway may hang up on one unit or block, and serve the rest. That is then the device's trouble.
+        let may_serve_others = is_asking && (self.fruitless.is_none() || self.setup.devices.len() > 1);
+        let may_mend = (self.connection.lose(self.now, is_asking, is_listened_to) || may_serve_others) && may_mend;
         if was_open {
             self.tap(Entry::Note(Note::Settled));
         }

@@ -203,7 +203,14 @@ impl Statistics {
             ),
             (
                 most(&|clue| clue.verdict == Verdict::BadLength) >= 3,
-                "Replies have the wrong byte count. The device may not serve these registers as the profile has them.",
+                match self.transport {
+                    Transport::ModbusTcp => {
+                        "Replies have the wrong byte count. The gateway may be handing out late replies, and need a longer timeout. Or the device does not serve these registers as the profile has them."
+                    }
+                    _ => {
+                        "Replies have the wrong byte count. The device may not serve these registers as the profile has them."
+                    }
+                },
             ),
             (
                 most(&|clue| clue.verdict == Verdict::OtherAddress) >= 2,

@@ -6,7 +6,7 @@ use super::device::Device;
 use super::event::{Entry, Note};
 use super::failure::Failure;
 use super::wire::Wire;
-use crate::protocol::frame::Frame;
+use crate::protocol::frame::{Frame, Verdict};
 use crate::protocol::id2hp::Command;
 use crate::protocol::line::Line;
 use crate::protocol::modbus::Exception;
@@ -119,7 +119,12 @@ impl Wire {
             Err(failure) if !failure.is_absence() && !failure.is_refusal() => {
                 let state = &mut *self.state();
                 state.connection.abandon(state.now);
-                Err(failure)
+                let is_stray = |frame: &Frame| matches!(frame.verdict, Verdict::Unexpected | Verdict::BadLength);
+                Err(if matches!(&failure, Failure::Damaged(frame) if is_stray(frame)) {
+                    Failure::OutOfStep
+                } else {
+                    failure
+                })
             }
             _ => Ok(()),
         }

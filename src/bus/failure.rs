@@ -17,6 +17,8 @@ pub enum Failure {
     Garbled(Transport, Vec<u8>),
     #[error("the reply could be to another master's request")]
     MayBeForeign,
+    #[error("the gateway gave the reply to an earlier request, so it may need a longer timeout of its own")]
+    OutOfStep,
     /// Something came back, and this frame best says what was wrong with it.
     #[error("{}", describe::summary(.0))]
     Damaged(Box<Frame>),

@@ -19,9 +19,9 @@ const PENDING: Duration = Duration::from_secs(2);
 const MOST_LOOKS: usize = 1024;
 
 /// All that tells one reply from another: its address, function and length.
-type Look = (u8, u8, usize);
+pub type Look = (u8, u8, usize);
 
-fn look(frame: &Frame) -> Option<Look> {
+pub fn look(frame: &Frame) -> Option<Look> {
     frame.modbus().and_then(|(address, pdu)| Some((address, *pdu.first()?, pdu.len())))
 }
 

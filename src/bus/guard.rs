@@ -7,6 +7,7 @@ use super::exchange::Ask;
 use super::failure::Failure;
 use super::transport::Transport;
 use super::wire::Wire;
+use crate::profile::blocks;
 use crate::protocol::id2hp::{self, Command};
 use crate::protocol::is_idle;
 use crate::protocol::line::Line;
@@ -83,9 +84,15 @@ impl Wire {
     /// A read, of the same device as `ask`, in which no probe could find a command.
     fn harmless_read(&self, ask: &Ask) -> Option<Ask> {
         let Request::Modbus { address, pdu } = &ask.request else { return None };
-        let table = Block::read_by(pdu).map_or(Table::Holding, |block| block.table);
-        let read = |start| Request::Modbus { address: *address, pdu: Block { table, start, count: 1 }.read_request() };
-        let asks = (0..8).map(|start| Ask { request: read(start), presence_only: true, ..ask.clone() });
+        let own = Block::read_by(pdu);
+        let table = own.map_or(Table::Holding, |block| block.table);
+        // A device may be silent about registers that it lacks, so those that it is known to have come first.
+        let device = self.state().setup.at(ask.request.station()).cloned();
+        let planned = device.map(|device| blocks::plan(&device.profile, &device.acquired())).unwrap_or_default();
+        let known = planned.into_iter().map(|read| read.block).chain(own.map(|block| Block { count: 1, ..block }));
+        let reads = known.chain((0..8).map(|start| Block { table, start, count: 1 }));
+        let read = |block: Block| Request::Modbus { address: *address, pdu: block.read_request() };
+        let asks = reads.map(|block| Ask { request: read(block), presence_only: true, ..ask.clone() });
         asks.into_iter().find(|ask| !self.would_endanger_usb_probe(ask))
     }
 

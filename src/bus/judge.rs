@@ -78,6 +78,7 @@ impl State {
         };
         self.has_modbus_answer |= ending == Ending::Answered && request.pdu().is_some();
         self.holds.update(request, sent, allowed, ending);
+        result.iter().for_each(|answer| self.streak.add(answer, sent));
         if result.as_ref().is_ok_and(|answer| answer.latency > Some(PROMPT)) {
             self.holds.doubt(station);
         }
@@ -85,6 +86,10 @@ impl State {
             let is_settled = match result {
                 Err(failure) if failure.is_absence() => {
                     self.backlog.gave_nothing(request, sent);
+                    false
+                }
+                Err(Failure::Dropped) => {
+                    self.backlog.count_silence(station);
                     false
                 }
                 Err(failure) if !failure.is_refusal() => false,

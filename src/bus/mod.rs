@@ -25,6 +25,7 @@ mod registers;
 pub mod scan;
 pub mod setup;
 mod state;
+mod streak;
 mod stream;
 #[cfg(test)]
 pub mod tests;

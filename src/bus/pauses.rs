@@ -57,18 +57,20 @@ impl Wire {
                 let suspect = twice.is_some_and(|&when| state.now - when < SUSPICION)
                     || (state.foreign.is_present(state.now) && !ask.presence_only);
                 let unproven = !gap.is_zero() && !state.answered_alone.contains(&ask.request.station());
+                let pause =
+                    if answered { state.streak.pause_after_next(state.setup.transport) } else { Duration::ZERO };
                 let done_at = match (answered, framer.holds_something()) {
                     _ if !state.connection.is_open() => state.now,
                     (true, false) if suspect => deadline,
                     // A second device at this address would answer just behind, which an adapter may hold back.
-                    (true, false) if unproven => heard + PIECE_GAP,
-                    (true, false) => heard + gap,
+                    (true, false) if unproven => heard + PIECE_GAP.max(gap + pause),
+                    (true, false) => heard + gap + pause,
                     (true, true) => heard + PIECE_GAP,
                     (false, _) if framer.holds_whole_reply() => heard + PIECE_GAP,
                     (false, true) => deadline.max(heard + PIECE_GAP),
                     (false, false) => deadline,
                 };
-                done_at.min(latest)
+                done_at.min(latest + pause)
             };
             if self.now() >= done_at {
                 return Ok(());

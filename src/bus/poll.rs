@@ -139,7 +139,7 @@ async fn insist(wire: &Wire, device: &Device, ask: &Ask, complains: bool) -> Res
         strikes += if failure.is_absence() || failure == Failure::NeverSilent { 2 } else { 1 };
         if strikes >= STRIKES && !(is_starting && failure.is_absence()) {
             return Err(failure);
-        } else if complains {
+        } else if complains && (strikes == 1 || !failure.is_refusal()) {
             wire.trouble(device.id, describe(device, &failure), false);
         }
         if failure.is_busy() {

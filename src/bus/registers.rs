@@ -196,7 +196,7 @@ impl Registers {
 /// Damage may be the line's doing, and gets one more try.
 async fn try_suspect(wire: &Wire, ask: &Ask) -> Result<Frame, Failure> {
     match wire.ask(ask).await {
-        Err(Failure::Damaged(_) | Failure::Garbled(..) | Failure::Dropped) => wire.ask(ask).await,
+        Err(Failure::Damaged(_) | Failure::Garbled(..) | Failure::Dropped | Failure::OutOfStep) => wire.ask(ask).await,
         result => result,
     }
 }

@@ -15,6 +15,7 @@ use super::foreign::Foreign;
 use super::holds::Holds;
 use super::job::Job;
 use super::setup::Setup;
+use super::streak::Streak;
 use super::transport::Transport;
 use super::wire::Role;
 use crate::protocol::frame::{Direction, Frame, Verdict};
@@ -113,6 +114,7 @@ pub struct State {
     pub holds: Holds,
     pub backlog: Backlog,
     pub foreign: Foreign,
+    pub streak: Streak,
     /// Rises whenever replies that have been taken turn out to be doubtful.
     pub doubts: u64,
     /// The address from which requests to address 0 were last answered.
@@ -166,6 +168,7 @@ impl State {
             holds: Holds::default(),
             backlog: Backlog::default(),
             foreign: Foreign::default(),
+            streak: Streak::default(),
             doubts: 0,
             answers_zero: None,
             answered_twice: HashMap::new(),

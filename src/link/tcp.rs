@@ -32,16 +32,25 @@ impl Tcp {
     }
 
     pub async fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        nonblocking(self.0.async_io(Interest::READABLE, |mut stream| stream.read(buffer)).await)
+        nonblocking(self.0.async_io(Interest::READABLE, |stream| read(stream, buffer)).await)
     }
 
     pub fn read_now(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        nonblocking(self.0.get_ref().read(buffer))
+        nonblocking(read(self.0.get_ref(), buffer))
     }
 
     pub fn write(&mut self, bytes: &[u8]) -> io::Result<()> {
         self.0.get_ref().write_all(bytes)
     }
+}
+
+/// Acknowledges at once. A bridge such as ser2net holds its next bytes until then, and a reply too many would not show in a
+/// pause.
+fn read(mut stream: &std::net::TcpStream, buffer: &mut [u8]) -> io::Result<usize> {
+    let count = stream.read(buffer)?;
+    #[cfg(target_os = "linux")]
+    let _ = sockopt::set_tcp_quickack(stream, true);
+    Ok(count)
 }
 
 /// Each of a name's addresses has its own timeout, so that a dead IPv6 one does not use up the time of the IPv4 one.

@@ -104,6 +104,19 @@ fn a_mute_connection_is_made_anew_before_any_device_is_offline() {
 }
 
 #[test]
+fn a_mute_connection_is_made_anew_without_waiting_for_a_device_that_is_seldom_polled() {
+    let bench =
+        [(1, "interval = 1"), (2, "interval = 600")].map(|(unit, timing)| behind_gateway(meter(unit, 1, timing)));
+    let mut rig = rig_of(&bench, &[], 1);
+    rig.run(2.5);
+    rig.bench.set_faults(faults(&["mute=1"]));
+    rig.run(1.0);
+    rig.bench.set_faults(faults(&[]));
+    rig.run(45.0);
+    assert!(rig.connections == 2 && sample_times(&rig, 0).len() > 10);
+}
+
+#[test]
 fn a_unit_that_was_never_there_does_not_hold_up_the_others() {
     let mut rig = meters(&[1, 2], "interval = 1", &["gives-up", "silent=1@2"], 1);
     rig.run(60.0);

@@ -158,8 +158,8 @@ fn assert_clean_through_gateway(counts: &Counts) {
 }
 
 #[test]
-fn no_wrong_value_in_five_thousand_transactions_through_a_faulty_gateway() {
-    assert_clean_through_gateway(&soak(&gateway_bench(), &GATEWAY_FAULTS, 5000, 1));
+fn no_wrong_value_in_twenty_thousand_transactions_through_a_faulty_gateway() {
+    assert_clean_through_gateway(&soak(&gateway_bench(), &GATEWAY_FAULTS, 20_000, 1));
 }
 
 #[test]

@@ -120,3 +120,19 @@ fn a_connection_is_kept_while_one_device_on_it_answers() {
         assert_eq!(fake.device().connections, 1);
     });
 }
+
+#[test]
+fn a_gateway_that_hangs_up_on_one_unit_still_serves_the_other() {
+    let (lab, fake) = bench(ONE_BLOCK, Link::Gateway);
+    fake.script(|device, request| Reply {
+        hang_up: (request.unit == 2).then_some(millis(0)),
+        ..device.answer(request)
+    });
+    let targets = format!("./meter.toml:2@{fake} ./meter.toml:1@{fake}");
+    let mut read = lab.spawn(&format!("read {targets} --interval 50ms --timeout 500ms --format jsonl"));
+    read.wait_for_err("meter:2 is offline");
+    read.wait_for_lines(read.json().len() + 10);
+    let ran = read.stop(Signal::INT);
+    assert_only(&ran, "volts", 2301);
+    assert!(!ran.err.contains("Waiting for it"), "{ran}");
+}

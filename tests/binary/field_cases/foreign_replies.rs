@@ -3,7 +3,7 @@
 use std::fs::File;
 use std::time::Instant;
 
-use super::{SOON, assert_only, lab_with, millis};
+use super::{SOON, assert_only, lab_with, millis, values};
 use crate::support::fake::{Fake, Link, Reply};
 use crate::support::{Process, Signal, each, within};
 
@@ -84,5 +84,26 @@ fn once_another_client_is_seen_on_a_bridge_none_of_its_values_is_taken() {
         let said = lab.read("both");
         let since = said.split_once("another client").unwrap().1;
         assert!(!since.contains(&format!("\"volts\":{THEIRS}")), "{said}");
+    });
+}
+
+#[test]
+fn one_reply_too_many_does_not_shift_the_values_of_unbroken_polling_for_ever() {
+    each([(Link::Bridge, 8), (Link::Serial, 100)], |(link, streak)| {
+        let lab = lab_with(THREE_BLOCKS);
+        let fake = lab.fake(link, &HELD);
+        // Each reply takes 20 ms, so the one that is out of turn leaves the next request to wait behind ours.
+        fake.script(move |device, request| Reply {
+            preceded_by: if device.requests.len() == 11 { request.give(&[31337]).bytes(link) } else { vec![] },
+            delay: millis(20),
+            ..device.answer(request)
+        });
+        let mut read = lab.spawn(&format!("read ./meter.toml@{fake} --interval 0 --format jsonl"));
+        read.wait_for("a warning", |read| read.err().contains("second reply") || fake.requests().len() > 400);
+        let ran = read.stop(Signal::INT).says("second reply");
+        let count = |(field, right): (&str, u16)| values(&ran, field).iter().filter(|it| **it != right).count();
+        let wrong: usize = [("volts", 2301), ("amps", 77), ("watts", 4400)].map(count).iter().sum();
+        // On a busy machine the last reply can miss a pause, and show only in a later one.
+        assert!(wrong <= 3 * streak, "{wrong} wrong values: {ran}");
     });
 }

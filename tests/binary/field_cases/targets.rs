@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use super::{TWO_BLOCKS, assert_only};
+use super::{TWO_BLOCKS, assert_only, lab_with};
 use crate::support::fake::Link;
 use crate::support::{Lab, each, hex};
 
@@ -67,4 +67,13 @@ fn a_profile_whose_path_holds_an_at_sign_loads() {
         fs::rename(lab.path("bus"), lab.path(port)).unwrap();
         assert_only(&lab.run(&format!("get ./me@work/meter.toml:1@./{port} --format jsonl")).ok(), "volts", 2301);
     });
+}
+
+#[test]
+fn the_harmless_read_is_of_registers_that_the_device_is_known_to_have() {
+    let lab = lab_with("[modbus]\n[fields]\nvolts = { address = 0x4041 }\namps = { address = 0x5000 }");
+    let fake = lab.fake(Link::Serial, &[(0x4041, 2301), (0x5000, 77)]);
+    fake.script(|device, request| if request.address < 0x4041 { request.ignore() } else { device.answer(request) });
+    assert_only(&lab.run("read ./meter.toml@./bus --count 1 --format jsonl").ok().says_nothing(), "volts", 2301);
+    assert_eq!(hex(&fake.device().junk), "");
 }
