@@ -9,16 +9,17 @@ use crate::bus::event::{Entry, Event, Note, Record};
 use crate::bus::explain;
 use crate::bus::setup::Setup;
 use crate::bus::transport::Transport;
-use crate::capture::reader::Reader;
 use crate::files::bench;
 use crate::files::profiles::Profiles;
+use crate::import;
 use crate::profile::catalog::Catalog;
 use crate::profile::reading::{self, Image, Memory, Source};
-use crate::profile::{Profile, blocks, input, load, sheet};
+use crate::profile::{Profile, blocks, input, load};
 use crate::protocol::dialects::{Dialects, Listening};
 use crate::protocol::frame::{Direction, Frame};
 use crate::protocol::framer::Framer;
 use crate::protocol::{self, dump, id2hp, modbus};
+use crate::recording::reader::Reader;
 use crate::time::{Time, millis};
 
 static DEVICES: LazyLock<Vec<Arc<Device>>> = LazyLock::new(|| {
@@ -128,9 +129,9 @@ pub fn text(data: &[u8]) {
         0 => bench_file(bytes),
         1 => load::parse(&text, "fuzz.toml").iter().for_each(|profile| exercise(profile, bytes)),
         2 => {
-            use sheet::Numbering::*;
+            use import::Numbering::*;
             let numbering = [None, Some(Wire), Some(FromOne), Some(Reference)][usize::from(parser >> 2 & 3)];
-            if let Ok(imported) = sheet::import(bytes, "fuzz.csv", numbering) {
+            if let Ok(imported) = import::import(bytes, "fuzz.csv", numbering) {
                 let loaded = load::parse(&imported.toml, "fuzz.toml");
                 assert!(loaded.is_ok(), "an imported profile does not load: {loaded:?}");
                 loaded.iter().for_each(|profile| exercise(profile, bytes));

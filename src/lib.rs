@@ -4,17 +4,18 @@
 compile_error!("probetop builds only for Unix. docs/architecture.md lists what another system needs.");
 
 mod bus;
-mod capture;
 mod cli;
-mod clock;
 mod document;
-mod engine;
 mod files;
 #[cfg(fuzzing)]
 pub mod fuzz;
+mod import;
 mod link;
+mod platform;
 mod profile;
 mod protocol;
+mod recording;
+mod service;
 mod sim;
 #[cfg(test)]
 mod testing;

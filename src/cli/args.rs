@@ -157,7 +157,7 @@ pub struct Rotation {
     pub rotate_time: Option<Duration>,
 }
 
-impl From<&Rotation> for crate::capture::recorder::Rotation {
+impl From<&Rotation> for crate::recording::recorder::Rotation {
     fn from(args: &Rotation) -> Self {
         Self { size: args.rotate_size, age: args.rotate_time }
     }

@@ -11,7 +11,7 @@ use super::{Done, failed, say, usage};
 use crate::bus::device::Device;
 use crate::bus::event::Sample;
 use crate::bus::job::Job;
-use crate::clock;
+use crate::platform::clock;
 use crate::profile::raw;
 use crate::profile::value::{Reason, Value};
 

@@ -6,9 +6,10 @@ use super::args::{Global, Look, Monitor, Replay};
 use super::recording::start_recording;
 use super::sources::{Bench, tuned};
 use super::{Done, Stop, export, failed, say, usage};
-use crate::capture::player::Player;
-use crate::capture::recorder::Recorder;
-use crate::engine::{Engine, signals};
+use crate::platform::signals;
+use crate::recording::player::Player;
+use crate::recording::recorder::Recorder;
+use crate::service::Service;
 
 use crate::ui::{self, App, Appearance, Live};
 
@@ -34,8 +35,8 @@ pub fn live(args: Monitor, global: &Global) -> Done {
     let rotation = (&args.rotation).into();
     args.record.as_ref().map(|path| start_recording(&recorder, path, rotation)).transpose()?;
 
-    let engine = Engine::new(options.clone(), recorder.clone());
-    let mut live = Live::new(engine, options, bench.profiles, recorder.clone(), rotation);
+    let service = Service::new(options.clone(), recorder.clone());
+    let mut live = Live::new(service, options, bench.profiles, recorder.clone(), rotation);
     (live.demo, live.only_listens) = (bench.demo, args.sniff);
     live.bench_file.clone_from(&args.sources.config);
     live.tune = Box::new(move |device| tuned(device, &args.sources));

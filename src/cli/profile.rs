@@ -11,7 +11,7 @@ use crate::files::{
     self,
     profiles::{self, Profiles},
 };
-use crate::profile::sheet::{self, Numbering};
+use crate::import::{self, Numbering};
 use crate::profile::{Origin, Profile, blocks, raw};
 use crate::text::{counted, printable};
 
@@ -123,8 +123,8 @@ pub fn run(command: Command) -> Done {
                 Counting::FromOne => Numbering::FromOne,
                 Counting::Reference => Numbering::Reference,
             });
-            let imported = files::read(&file, sheet::LARGEST)
-                .and_then(|bytes| sheet::import(&bytes, &file.to_string_lossy(), numbering))
+            let imported = files::read(&file, import::LARGEST)
+                .and_then(|bytes| import::import(&bytes, &file.to_string_lossy(), numbering))
                 .map_err(usage)?;
             imported.notes.iter().for_each(say);
             out.write_all(imported.toml.as_bytes())?;

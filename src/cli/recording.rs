@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use super::{Stop, failed, usage};
-use crate::capture::recorder::{Recorder, Rotation, StartError};
+use crate::recording::recorder::{Recorder, Rotation, StartError};
 
 pub fn start_recording(recorder: &Recorder, path: &Path, rotation: Rotation) -> Result<(), Stop> {
     recorder

@@ -12,7 +12,7 @@ use super::{Done, failed, progress, say, usage};
 use crate::bus::event::Event;
 use crate::bus::job::Job;
 use crate::bus::scan::{self, Finding, Scan};
-use crate::engine::signals;
+use crate::platform::signals;
 use crate::protocol::line::{Framing, parse_baud};
 use crate::text::parse_integer;
 use crate::time::{brief, millis};

@@ -6,9 +6,10 @@ use super::{Stop, explain, failed, say, usage};
 use crate::bus::event::{Event, Remark};
 use crate::bus::job::{Job, Obstacle, Report};
 use crate::bus::setup::{PortId, Setup};
-use crate::capture::recorder::Recorder;
-use crate::engine::{Command, Engine, Options, signals};
+use crate::platform::signals;
 use crate::protocol::line::LineErrors;
+use crate::recording::recorder::Recorder;
+use crate::service::{Command, Options, Service};
 use crate::time::millis;
 
 /// How often the ports' events are collected when nothing urgent wakes us.
@@ -16,7 +17,7 @@ pub const LOOK_EVERY: Duration = millis(25);
 
 /// One port, on which nothing is sent but what a job sends.
 pub struct Session {
-    engine: Engine,
+    service: Service,
     port: PortId,
     line_errors: LineErrors,
 }
@@ -25,9 +26,9 @@ impl Session {
     pub fn open(setup: Setup, mut options: Options) -> Result<Session, Stop> {
         signals::watch(false)?;
         options.policy.on_demand = true;
-        let mut engine = Engine::new(options, Recorder::default());
-        let port = engine.open(setup)?;
-        Ok(Session { engine, port, line_errors: LineErrors::default() })
+        let mut service = Service::new(options, Recorder::default());
+        let port = service.open(setup)?;
+        Ok(Session { service, port, line_errors: LineErrors::default() })
     }
 
     fn warn(&mut self, event: &Event) {
@@ -43,10 +44,10 @@ impl Session {
         if signals::ended() {
             return Err(failed(Report::STOPPED_UNWRITTEN));
         }
-        let id = self.engine.submit(self.port, job);
+        let id = self.service.submit(self.port, job);
         let mut stopped = false;
         loop {
-            let events = self.engine.events();
+            let events = self.service.events();
             events.iter().for_each(|(_, event)| self.warn(event));
             for (_, event) in events {
                 match event {
@@ -69,8 +70,8 @@ impl Session {
                 );
                 return Err(Stop::Explained);
             } else if signals::ended() {
-                self.engine.send(self.port, Command::Cancel(id));
-                self.engine.stop();
+                self.service.send(self.port, Command::Cancel(id));
+                self.service.stop();
                 stopped = true;
             } else {
                 std::thread::park_timeout(LOOK_EVERY);
@@ -82,7 +83,7 @@ impl Session {
 /// The log of writes may fail after the job has ended.
 impl Drop for Session {
     fn drop(&mut self) {
-        self.engine.stop();
-        self.engine.events().into_iter().for_each(|(_, event)| self.warn(&event));
+        self.service.stop();
+        self.service.events().into_iter().for_each(|(_, event)| self.warn(&event));
     }
 }

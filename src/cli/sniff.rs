@@ -11,9 +11,10 @@ use super::sources::Bench;
 use super::{Done, failed, say};
 use crate::bus::diagnosis::Statistics;
 use crate::bus::event::{Event, Remark};
-use crate::capture::recorder::Recorder;
-use crate::clock;
-use crate::engine::{Engine, signals};
+use crate::platform::clock;
+use crate::platform::signals;
+use crate::recording::recorder::Recorder;
+use crate::service::Service;
 use crate::text::counted;
 use crate::time::Time;
 
@@ -34,10 +35,10 @@ pub struct Arguments {
 pub fn run(args: Arguments, global: &Global) -> Done {
     let mut bench = Bench::of(&Sources { targets: args.targets, line: args.line, ..Sources::default() })?;
     signals::watch(false)?;
-    let mut engine = Engine::new(bench.options(global), Recorder::default());
+    let mut service = Service::new(bench.options(global), Recorder::default());
     for port in &mut bench.ports {
         port.listen();
-        engine.open(port.setup.clone())?;
+        service.open(port.setup.clone())?;
     }
     let end = args.duration.map_or(Time::NEVER, |duration| clock::now() + duration);
     let (mut printer, mut out) = (FramePrinter::new(args.printing.format, true), output::whole_lines());
@@ -46,11 +47,11 @@ pub fn run(args: Arguments, global: &Global) -> Done {
     while !ending {
         ending = signals::ended() || clock::now() >= end;
         if ending {
-            engine.stop();
+            service.stop();
         } else {
             std::thread::park_timeout(LOOK_EVERY);
         }
-        for (id, event) in engine.events() {
+        for (id, event) in service.events() {
             let setup = &bench.ports[usize::from(id.0)].setup;
             statistics.observe(&event);
             match event {
@@ -79,7 +80,7 @@ pub fn run(args: Arguments, global: &Global) -> Done {
         say("No frame checked out. A device that talks unasked is decoded only by its profile: sniff PROFILE@PORT");
     }
     statistics.driver_counts().iter().for_each(|counts| say(format!("In all, {counts}.")));
-    match engine.dropped_frames() {
+    match service.dropped_frames() {
         0 => Ok(()),
         dropped => Err(failed(format!(
             "the output was not read fast enough: {} were dropped. Use record --sniff, then replay",

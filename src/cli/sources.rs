@@ -14,12 +14,12 @@ use crate::bus::event::Event;
 use crate::bus::job::Job;
 use crate::bus::scan::{self, Finding, Scan};
 use crate::bus::setup::Setup;
-use crate::engine::Options;
 use crate::files::profiles::Profiles;
 use crate::files::sharing::{self, Grouped};
 use crate::files::target::Target;
 use crate::files::{self, bench};
 use crate::profile::Pins;
+use crate::service::Options;
 use crate::sim::demo::Demo;
 use crate::text;
 

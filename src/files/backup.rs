@@ -7,8 +7,8 @@ use serde::{Deserialize, Serialize};
 
 use super::bad_file;
 use crate::bus::job::{Eeprom, Vault};
-use crate::clock;
 use crate::document::{BadFile, Document};
+use crate::platform::clock;
 use crate::protocol::{dump, hex, id2hp};
 
 const FORMAT: u32 = 1;

@@ -9,7 +9,6 @@ pub mod input;
 pub mod load;
 pub mod raw;
 pub mod reading;
-pub mod sheet;
 #[cfg(test)]
 mod tests;
 pub mod value;

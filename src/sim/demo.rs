@@ -7,8 +7,8 @@ use super::pty;
 use super::running::Running;
 use super::{Bench, Simulated};
 use crate::bus::device::Device;
-use crate::clock;
 use crate::files::sharing::Grouped;
+use crate::platform::clock;
 use crate::profile::catalog::Catalog;
 use crate::protocol::line::Line;
 

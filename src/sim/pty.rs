@@ -14,7 +14,7 @@ use rustix::termios::{self, ControlModes, InputModes, OptionalActions, QueueSele
 
 use super::Bench;
 use super::running::Running;
-use crate::clock;
+use crate::platform::clock;
 use crate::protocol::line::{Framing, Line, Parity};
 use crate::time::{Time, millis};
 

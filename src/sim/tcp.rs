@@ -10,7 +10,7 @@ use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use super::Bench;
 use super::gateway::Gateway;
 use super::running::Running;
-use crate::clock;
+use crate::platform::clock;
 use crate::time::millis;
 
 pub fn start(bench: Bench, listener: TcpListener) -> io::Result<Running> {

@@ -18,9 +18,9 @@ use super::view::detail::Detail;
 use super::view::grid::Grid;
 use super::view::{Canvas, Hit, footer};
 use crate::bus::event::Event;
-use crate::capture::player::Player;
 use crate::files::sharing::Grouped;
 use crate::profile::field::Level;
+use crate::recording::player::Player;
 use crate::text::printable;
 use crate::time::Time;
 

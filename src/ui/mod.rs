@@ -19,8 +19,8 @@ mod view;
 use std::io;
 use std::time::Duration;
 
-use crate::clock;
-use crate::engine::signals;
+use crate::platform::clock;
+use crate::platform::signals;
 use crate::time::millis;
 pub use app::App;
 pub use look::Appearance;

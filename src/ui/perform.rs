@@ -11,9 +11,9 @@ use super::store::watched::Watched;
 use super::terminal::{self, Request};
 use crate::bus::scan::Scan;
 use crate::bus::setup::PortId;
-use crate::capture::player::Landmark;
 use crate::profile::field::Level;
 use crate::protocol::hex;
+use crate::recording::player::Landmark;
 use crate::text::counted;
 
 type Performed = Result<Next, Refusal>;

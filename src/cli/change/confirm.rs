@@ -5,7 +5,7 @@ use std::io::{self, IsTerminal, Write};
 use crate::bus::job::plan::{Consent, WORD};
 use crate::cli::session::LOOK_EVERY;
 use crate::cli::{Done, usage};
-use crate::engine::signals;
+use crate::platform::signals;
 
 pub fn ask(consent: Consent) -> Done {
     let (prompt, answers) = match consent {

@@ -17,9 +17,9 @@ use crate::bus::event::Event;
 use crate::bus::job::plan::{self, Plan};
 use crate::bus::job::{Change, Job, Manner, Order, Outcome, Report};
 use crate::bus::setup::Setup;
-use crate::engine::Options;
 use crate::files::{self, backup};
 use crate::profile::{Deed, ProbeDeed, input};
+use crate::service::Options;
 use crate::text::{self, excerpt};
 use print::Whereabouts;
 

@@ -7,9 +7,9 @@ use std::ops::Range;
 use crate::bus::device::DeviceId;
 use crate::bus::event::{Event, Remark, Written};
 use crate::bus::setup::PortId;
-use crate::capture::reader::{BadRecording, FileReader};
 use crate::cli::output::{Format, Rows};
-use crate::engine::signals;
+use crate::platform::signals;
+use crate::recording::reader::{BadRecording, FileReader};
 use crate::text::counted;
 use crate::time::Time;
 

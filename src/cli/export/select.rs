@@ -7,10 +7,10 @@ use super::Arguments;
 use crate::bus::device::Device;
 use crate::bus::event::{Entry, Note};
 use crate::bus::setup::PortId;
-use crate::capture::Substitute;
-use crate::capture::reader::{BadRecording, FileReader};
 use crate::cli::sources::choose_fields;
 use crate::cli::{Stop, usage};
+use crate::recording::Substitute;
+use crate::recording::reader::{BadRecording, FileReader};
 use crate::text;
 use crate::time::Time;
 

@@ -1,7 +1,7 @@
 //! Names bad frames on standard error, without flooding the terminal when a stream is at the wrong baud.
 
 use crate::cli::say;
-use crate::clock;
+use crate::platform::clock;
 use crate::time::{Time, millis};
 
 const MOST_A_SECOND: u32 = 20;

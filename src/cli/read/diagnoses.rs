@@ -6,7 +6,7 @@ use crate::bus::diagnosis::Statistics;
 use crate::bus::event::Event;
 use crate::bus::setup::PortId;
 use crate::cli::say;
-use crate::clock;
+use crate::platform::clock;
 use crate::time::{Time, millis};
 
 #[derive(Default)]

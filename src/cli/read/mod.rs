@@ -15,10 +15,11 @@ use super::session::LOOK_EVERY;
 use super::sources::Bench;
 use super::{Done, Stop, failed, progress, say, usage};
 use crate::bus::event::{Event, Remark};
-use crate::capture::recorder::{Recorder, Rotation, StartError, Status};
-use crate::clock;
-use crate::engine::{Engine, Options, signals};
 use crate::files::sharing::Grouped;
+use crate::platform::clock;
+use crate::platform::signals;
+use crate::recording::recorder::{Recorder, Rotation, StartError, Status};
+use crate::service::{Options, Service};
 use crate::text::{counted, size};
 use crate::time::{Time, millis, stopwatch};
 use diagnoses::Diagnoses;
@@ -112,20 +113,20 @@ impl Run {
         duration: Option<Duration>,
     ) -> Done {
         signals::watch(false)?;
-        let mut engine = Engine::new(options, Recorder::default());
-        recording.map(|(path, rotation)| start_recording(&engine.recorder, path, rotation)).transpose()?;
+        let mut service = Service::new(options, Recorder::default());
+        recording.map(|(path, rotation)| start_recording(&service.recorder, path, rotation)).transpose()?;
         for port in &bench.ports {
-            let id = engine.open(port.setup.clone())?;
+            let id = service.open(port.setup.clone())?;
             self.watch.add(id, &port.setup);
             self.diagnoses.add_port(id, &port.setup.port);
         }
         let (mut out, end) = (output::whole_lines(), duration.map_or(Time::NEVER, |duration| clock::now() + duration));
-        let acquired = self.acquire(&engine, &mut out, end);
+        let acquired = self.acquire(&service, &mut out, end);
         self.watch.stopping = true;
-        engine.stop();
+        service.stop();
         // Before any more is printed, which may take for ever.
-        let recorded = engine.recorder.finish();
-        let acquired = acquired.and_then(|()| self.collect(&engine, &mut out));
+        let recorded = service.recorder.finish();
+        let acquired = acquired.and_then(|()| self.collect(&service, &mut out));
         match recorded {
             // It holds nothing, and would only be in the way of the next try.
             Some(status) if acquired.is_err() && !self.watch.opened_a_port() => drop(std::fs::remove_file(status.file)),
@@ -133,7 +134,7 @@ impl Run {
             None => {}
         }
         acquired?;
-        match engine.dropped_samples() {
+        match service.dropped_samples() {
             0 => self.watch.verdict(),
             dropped => Err(failed(format!(
                 "the output was not read fast enough: {} were dropped. Use record, then export",
@@ -142,11 +143,11 @@ impl Run {
         }
     }
 
-    fn acquire(&mut self, engine: &Engine, out: &mut impl Write, end: Time) -> Done {
+    fn acquire(&mut self, service: &Service, out: &mut impl Write, end: Time) -> Done {
         let prints = self.printer.is_some();
         loop {
-            self.collect(engine, out)?;
-            let status = engine.recorder.status();
+            self.collect(service, out)?;
+            let status = service.recorder.status();
             if let Some(Status { began, size: bytes, .. }) = status.as_ref().filter(|_| !prints) {
                 progress(&format!("Recording {}  {}  (Ctrl-C stops)", stopwatch(clock::now() - *began), size(*bytes)));
             }
@@ -162,8 +163,8 @@ impl Run {
         }
     }
 
-    fn collect(&mut self, engine: &Engine, out: &mut impl Write) -> Done {
-        for (port, event) in engine.events() {
+    fn collect(&mut self, service: &Service, out: &mut impl Write) -> Done {
+        for (port, event) in service.events() {
             // `record` is shown only the bad frames, which would make any port look hopeless.
             if self.printer.is_some() || !matches!(event, Event::Frame(_)) {
                 self.diagnoses.add(port, &event);

@@ -9,7 +9,7 @@ use crate::bus::device::{Device, DeviceId};
 use crate::bus::event::{Remark, Sample};
 use crate::bus::setup::{PortId, Setup};
 use crate::cli::{Done, failed, say};
-use crate::engine::signals;
+use crate::platform::signals;
 use crate::profile::value::{Reason, Value};
 use crate::protocol::describe;
 use crate::protocol::frame::{Frame, Verdict};

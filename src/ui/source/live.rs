@@ -12,17 +12,17 @@ use crate::bus::device::Device;
 use crate::bus::event::{Event, JobId, Remark};
 use crate::bus::job::Job;
 use crate::bus::setup::{PortId, Setup};
-use crate::capture::recorder::{Recorder, Rotation};
-use crate::engine::{Command, Engine, Options};
 use crate::files::profiles::Profiles;
 use crate::files::sharing::{self, Grouped};
 use crate::files::target::Target;
 use crate::link::ports::{self, PortInfo};
 use crate::protocol::line::Line;
+use crate::recording::recorder::{Recorder, Rotation};
+use crate::service::{Command, Options, Service};
 use crate::sim::demo::Demo;
 use crate::ui::store::{Store, Tile};
 
-/// The engine, or in tests, buses on a simulated clock.
+/// The service, or in tests, buses on a simulated clock.
 pub trait Ports {
     fn open(&mut self, setup: Setup) -> io::Result<PortId>;
     fn send(&mut self, port: PortId, command: Command) -> bool;
@@ -35,29 +35,29 @@ pub trait Ports {
     fn present(&self) -> Vec<PortInfo>;
 }
 
-impl Ports for Engine {
+impl Ports for Service {
     fn open(&mut self, setup: Setup) -> io::Result<PortId> {
-        Engine::open(self, setup)
+        Service::open(self, setup)
     }
 
     fn send(&mut self, port: PortId, command: Command) -> bool {
-        Engine::send(self, port, command)
+        Service::send(self, port, command)
     }
 
     fn submit(&mut self, port: PortId, job: Job) -> JobId {
-        Engine::submit(self, port, job)
+        Service::submit(self, port, job)
     }
 
     fn close(&mut self, port: PortId) {
-        Engine::close(self, port);
+        Service::close(self, port);
     }
 
     fn events(&mut self) -> Vec<(PortId, Event)> {
-        Engine::events(self)
+        Service::events(self)
     }
 
     fn stop(&mut self) {
-        Engine::stop(self);
+        Service::stop(self);
     }
 
     fn dropped(&self) -> u64 {

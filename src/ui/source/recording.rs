@@ -2,8 +2,8 @@
 
 use std::path::Path;
 
-use crate::capture::recorder::{Recorder, Rotation, Status};
 use crate::profile::field::Level;
+use crate::recording::recorder::{Recorder, Rotation, Status};
 
 use super::Refusal;
 use crate::ui::store::Store;

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::Refusal;
-use crate::capture::player::{Landmark, Player, Progress};
+use crate::recording::player::{Landmark, Player, Progress};
 use crate::text::{excerpt, parse_decimal};
 use crate::time::{Time, local, parse_duration, stopwatch};
 use crate::ui::key::moved;

@@ -10,9 +10,9 @@ use crate::bus::event::{Event, JobId, Remark};
 use crate::bus::job::Job;
 use crate::bus::scan::{self, Finding, Scan};
 use crate::bus::setup::PortId;
-use crate::engine::Command;
 use crate::files::sharing;
 use crate::profile::field::Level;
+use crate::service::Command;
 use crate::text::counted;
 use crate::ui::store::Store;
 

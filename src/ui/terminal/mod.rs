@@ -17,7 +17,7 @@ use ratatui::layout::Rect;
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::process::{self, Signal};
 
-use crate::engine::signals;
+use crate::platform::signals;
 use crate::time::millis;
 use painter::Painter;
 

@@ -1,8 +1,8 @@
 use super::screen::Screen;
 use crate::bus::event::{Note, Remark};
 use crate::bus::tests::rig::Rig;
-use crate::capture::player::Player;
-use crate::capture::tests::{on_disk, outputs, record};
+use crate::recording::player::Player;
+use crate::recording::tests::{on_disk, outputs, record};
 use crate::ui::{App, Appearance};
 
 /// Two minutes of a dirty bus, with a marker after 70 s.

@@ -4,7 +4,7 @@ use ratatui::layout::{Margin, Rect};
 use ratatui::text::{Line, Span};
 
 use super::{Canvas, Hit, cells, take_bottom, take_left, take_right, width, wrap};
-use crate::capture::recorder::Status;
+use crate::recording::recorder::Status;
 use crate::text::{self, counted, printable};
 use crate::time::{stopwatch, wall_clock};
 use crate::ui::actions::Action;

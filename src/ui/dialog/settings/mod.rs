@@ -11,10 +11,10 @@ use crate::bus::event::{Event, JobId};
 use crate::bus::job::plan::{self, Consent, Plan};
 use crate::bus::job::{Job, Manner, Order, Outcome, Report, Snapshot};
 use crate::bus::setup::{PortId, Setup};
-use crate::engine::Command;
 use crate::profile::field::{FieldId, Level, Place};
 use crate::profile::value::Value;
 use crate::profile::{Action, input};
+use crate::service::Command;
 use crate::ui::desk::{Desk, Refusal};
 use crate::ui::key::{Key, moved};
 

@@ -1,7 +1,7 @@
 //! Disks that fill up, fail or stall.
 
 use super::*;
-use crate::capture::recorder::StartError;
+use crate::recording::recorder::StartError;
 
 fn meter(seconds: f64) -> Vec<Output> {
     outputs(&run(rig_of(vec![custom(METER, 1)], &[]), seconds).records)

@@ -1,9 +1,9 @@
 //! Playing, stepping, seeking and jumping.
 
 use super::*;
-use crate::capture::index::{self, MOST_BOOKMARKS, MOST_LANDMARKS};
-use crate::capture::player::{LONGEST_LEAP, Landmark, Player, TORN};
-use crate::capture::reader;
+use crate::recording::index::{self, MOST_BOOKMARKS, MOST_LANDMARKS};
+use crate::recording::player::{LONGEST_LEAP, Landmark, Player, TORN};
+use crate::recording::reader;
 
 fn at(ms: u64) -> Time {
     START + millis(ms)

@@ -17,11 +17,11 @@ use crate::bus::Bus;
 use crate::bus::device::DeviceId;
 use crate::bus::event::{Entry, Event, Note, Output, Remark};
 use crate::bus::setup::{PortId, Setup};
-use crate::capture::recorder::Recorder;
-use crate::clock;
 use crate::files::backup;
 use crate::files::write_log::WriteLog;
 use crate::link::Link;
+use crate::platform::clock;
+use crate::recording::recorder::Recorder;
 use crate::time::{Time, millis};
 use opening::Opening;
 

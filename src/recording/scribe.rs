@@ -10,7 +10,7 @@ use super::notes::Body;
 use super::recorder::{Recorder, Rotation};
 use super::seam::Context;
 use super::writer::{Encoder, Item, Queued};
-use crate::clock;
+use crate::platform::clock;
 use crate::time::{Time, millis};
 
 /// Well within the 250 ms that a crash may cost.

@@ -13,7 +13,7 @@ use super::seam::{Context, Horizon};
 use super::writer::{Item, Queued};
 use crate::bus::event::{Entry, Note, Output, Record, Remark};
 use crate::bus::setup::PortId;
-use crate::clock;
+use crate::platform::clock;
 use crate::text::size;
 use crate::time::Time;
 

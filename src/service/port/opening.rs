@@ -6,9 +6,9 @@ use std::time::Duration;
 
 use super::Driver;
 use crate::bus::transport::Transport;
-use crate::clock;
 use crate::link::adapter::Follower;
 use crate::link::{LineError, Link, LinkError};
+use crate::platform::clock;
 use crate::profile::Pins;
 use crate::protocol::line::Line;
 use crate::time::{Time, millis};

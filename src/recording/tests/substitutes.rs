@@ -1,7 +1,7 @@
 //! Decoding an old run with another profile.
 
 use super::*;
-use crate::capture::{Substitute, reader};
+use crate::recording::{Substitute, reader};
 
 /// Each port's devices.
 fn recording(ports: Vec<Vec<Device>>) -> tempfile::NamedTempFile {

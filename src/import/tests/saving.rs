@@ -119,7 +119,7 @@ fn long_sheets_import_up_to_the_limits() {
     let sheet = |rows| (0..rows).fold("name,address\n".to_string(), |text, row| text + &format!("same,{row}\n"));
     assert_eq!(loaded(&sheet(5000)).fields[4999].name, "same_5000");
     assert_refused(&sheet(10_001), "line 10002: this is past the limit of 10,000 fields");
-    assert_refused(&" ".repeat(crate::profile::sheet::LARGEST + 1), "limit of 4 MiB");
+    assert_refused(&" ".repeat(crate::import::LARGEST + 1), "limit of 4 MiB");
 }
 
 proptest! {

@@ -3,7 +3,6 @@
 
 mod mailbox;
 mod port;
-pub mod signals;
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -17,9 +16,9 @@ use crate::bus::device::Device;
 use crate::bus::event::{Event, JobId, Remark};
 use crate::bus::job::Job;
 use crate::bus::setup::{PortId, Setup};
-use crate::capture::recorder::Recorder;
-use crate::clock;
+use crate::platform::clock;
 use crate::profile::Pins;
+use crate::recording::recorder::Recorder;
 use crate::time::millis;
 use mailbox::Mailbox;
 
@@ -63,7 +62,7 @@ struct Port {
     thread: JoinHandle<()>,
 }
 
-pub struct Engine {
+pub struct Service {
     options: Options,
     ports: Vec<Port>,
     mailbox: Arc<Mailbox>,
@@ -71,10 +70,10 @@ pub struct Engine {
     jobs: u64,
 }
 
-impl Engine {
+impl Service {
     /// Its events wake the calling thread.
-    pub fn new(options: Options, recorder: Recorder) -> Engine {
-        Engine { options, ports: vec![], mailbox: Arc::new(Mailbox::for_this_thread()), recorder, jobs: 0 }
+    pub fn new(options: Options, recorder: Recorder) -> Service {
+        Service { options, ports: vec![], mailbox: Arc::new(Mailbox::for_this_thread()), recorder, jobs: 0 }
     }
 
     /// Each port has a thread of its own, since a USB driver can block for seconds in `open`, `close` or `tcsetattr`.
@@ -145,7 +144,7 @@ impl Engine {
 }
 
 /// Even a panic leaves the devices as they were found.
-impl Drop for Engine {
+impl Drop for Service {
     fn drop(&mut self) {
         self.stop();
     }

@@ -14,8 +14,8 @@ mod tests;
 mod words;
 mod write;
 
-use super::load;
 use crate::document::{self, BadFile};
+use crate::profile::load;
 use crate::text::printable;
 
 /// In bytes.
