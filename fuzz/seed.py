@@ -43,7 +43,7 @@ fields = ["co2", "status"]
 alarms.co2 = { high = 1200, hysteresis = 50, bell = true }
 [[device]]
 target = "modbus:1@COM3"
-rest = 0.01
+request_delay = 0.01
 fields = ["holding:0-9", "holding:10:f32:CDAB", "coil:3"]
 """
 

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::time::Duration;
 
-use serde::de::{DeserializeOwned, Error};
+use serde::de::{DeserializeOwned, Error, Visitor};
 use serde::{Deserialize, Deserializer};
 
 use crate::text::{self, printable};
@@ -24,7 +24,10 @@ pub struct Document<'a> {
     pub text: &'a str,
 }
 
-impl Document<'_> {
+/// A parsed file, which can be read as more than one type.
+pub type Tree<'a> = toml::Spanned<toml::de::DeTable<'a>>;
+
+impl<'a> Document<'a> {
     pub fn error(self, span: Option<Range<usize>>, cause: impl ToString) -> BadFile {
         let line = span.map(|span| 1 + self.text.bytes().take(span.start).filter(|&byte| byte == b'\n').count());
         BadFile { file: printable(self.file).into(), line, cause: printable(&cause.to_string()).into() }
@@ -32,6 +35,10 @@ impl Document<'_> {
 
     /// `newest` is the latest `format` of this kind of file that we know. A file without one is format 1.
     pub fn parse<T: DeserializeOwned>(self, newest: u32) -> Result<T, BadFile> {
+        self.read(self.tree(newest)?)
+    }
+
+    pub fn tree(self, newest: u32) -> Result<Tree<'a>, BadFile> {
         #[derive(Deserialize)]
         struct Versioned {
             format: Option<u32>,
@@ -39,14 +46,20 @@ impl Document<'_> {
         if self.text.len() > LARGEST {
             return Err(self.error(None, "it is larger than the limit of 4 MiB"));
         }
-        let explain = |error: toml::de::Error| self.error(error.span(), self.reword(&error));
-        match toml::from_str::<Versioned>(self.text).map_err(explain)?.format {
+        let tree =
+            toml::de::DeTable::parse(self.text).map_err(|error| self.error(error.span(), self.reword(&error)))?;
+        match self.read::<Versioned>(tree.clone())?.format {
             Some(format) if !(1..=newest).contains(&format) => Err(self.error(
                 None,
                 format!("it is in format {format}, and this probetop reads up to format {newest}. Upgrade probetop"),
             )),
-            _ => toml::from_str(self.text).map_err(explain),
+            _ => Ok(tree),
         }
+    }
+
+    pub fn read<T: DeserializeOwned>(self, tree: Tree) -> Result<T, BadFile> {
+        T::deserialize(toml::de::Deserializer::from(tree))
+            .map_err(|error| self.error(error.span(), self.reword(&error)))
     }
 
     fn reword(self, error: &toml::de::Error) -> String {
@@ -59,9 +72,7 @@ impl Document<'_> {
         let has_odd_space = line.split('"').step_by(2).any(|part| part.contains(['\u{A0}', '\u{202F}']));
         let is_quoted_number = here.trim_matches(['"', '\'']).parse::<f64>().is_ok();
         match (message.split(" `").next(), quoted.next()) {
-            (Some("unknown field"), Some(key)) => {
-                format!("unknown key '{}'. {}", text::excerpt(key), text::choices(key, quoted))
-            }
+            (Some("unknown field"), Some(key)) => unknown_key(key, quoted),
             (Some("unknown variant"), Some(word)) => {
                 format!("'{}' is not allowed here. {}", text::excerpt(word), text::choices(word, quoted))
             }
@@ -78,6 +89,35 @@ impl Document<'_> {
             _ => message.into(),
         }
     }
+}
+
+pub fn unknown_key<'a>(key: &str, known: impl IntoIterator<Item = &'a str>) -> String {
+    format!("unknown key '{}'. {}", text::excerpt(key), text::choices(key, known))
+}
+
+/// The keys that the struct `T` is read from. Serde tells them to any deserialiser that it asks for a `T`.
+pub fn keys_of<T: DeserializeOwned>() -> &'static [&'static str] {
+    struct Spy<'a>(&'a mut &'static [&'static str]);
+    impl<'de> Deserializer<'de> for Spy<'_> {
+        type Error = serde::de::value::Error;
+        fn deserialize_any<V: Visitor<'de>>(self, _: V) -> Result<V::Value, Self::Error> {
+            Err(Error::custom(""))
+        }
+        fn deserialize_struct<V>(self, _: &str, keys: &'static [&str], visitor: V) -> Result<V::Value, Self::Error>
+        where
+            V: Visitor<'de>,
+        {
+            *self.0 = keys;
+            self.deserialize_any(visitor)
+        }
+        serde::forward_to_deserialize_any! {
+            bool i8 i16 i32 i64 u8 u16 u32 u64 f32 f64 char str string bytes byte_buf option unit unit_struct
+            newtype_struct seq tuple tuple_struct map enum identifier ignored_any
+        }
+    }
+    let mut keys: &[&str] = &[];
+    let _ = T::deserialize(Spy(&mut keys));
+    keys
 }
 
 /// A duration in a file: seconds, or text with a unit.

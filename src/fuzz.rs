@@ -2,37 +2,23 @@
 
 use std::sync::{Arc, LazyLock};
 
-use crate::bus::decoder::Decoder;
-use crate::bus::device::{Device, DeviceId};
-use crate::bus::diagnosis::Statistics;
-use crate::bus::event::{Entry, Event, Note, Record};
-use crate::bus::explain;
-use crate::bus::setup::Setup;
-use crate::bus::transport::Transport;
+use crate::bus::{Statistics, driver_of, explain};
+use crate::drivers::catalog::Catalog;
+use crate::drivers::{dissectors, families, parse_profile};
 use crate::files::bench;
 use crate::files::profiles::Profiles;
-use crate::import;
-use crate::profile::catalog::Catalog;
-use crate::profile::reading::{self, Image, Memory, Source};
-use crate::profile::{Profile, blocks, input, load};
-use crate::protocol::dialects::{Dialects, Listening};
-use crate::protocol::frame::{Direction, Frame};
-use crate::protocol::framer::Framer;
-use crate::protocol::{self, dump, id2hp, modbus};
+use crate::framing::{Framer, Listening, hex_dump};
+use crate::model::{Device, DeviceId, Direction, Entry, Event, Frame, Note, Profile, Record, Setup, Transport};
+use crate::profile::input;
+use crate::profile::reading::{self, Counters};
 use crate::recording::reader::Reader;
 use crate::time::{Time, millis};
+use crate::{import, text};
 
+/// One of each built-in profile, at the addresses that the seeds use.
 static DEVICES: LazyLock<Vec<Arc<Device>>> = LazyLock::new(|| {
-    let address = |name: &str| match name {
-        "id2hp-rs485" => 5,
-        "ep5000" => 3,
-        "vts-co2" => 7,
-        "modbus" => 2,
-        _ => 1,
-    };
-    let device =
-        |profile: &Arc<Profile>| Device { address: address(&profile.name), ..Device::new(profile.clone(), "") };
-    Catalog::built_in().profiles().map(device).map(Arc::new).collect()
+    let device = |(profile, address): (&Arc<Profile>, u8)| Device { address, ..Device::new(profile.clone(), "") };
+    Catalog::built_in().profiles().zip([1, 5, 1, 3, 7, 1, 2]).map(device).map(Arc::new).collect()
 });
 
 /// The first byte chooses the devices, and the second the link. Then come records: a kind, a length and the bytes.
@@ -40,7 +26,7 @@ pub fn wire(data: &[u8]) {
     let [chosen, link, script @ ..] = data else { return };
     let devices = DEVICES.iter().enumerate().filter(|(bit, _)| chosen >> bit & 1 == 1).map(|(_, it)| it.clone());
     let setup = Arc::new(Setup {
-        transport: if link & 1 == 1 { Transport::ModbusTcp } else { Transport::Serial },
+        transport: if link & 1 == 1 { Transport::Gateway } else { Transport::Serial },
         listening: link & 2 == 2,
         devices: devices.collect(),
         ..Setup::default()
@@ -53,9 +39,9 @@ pub fn wire(data: &[u8]) {
         .collect();
     let mut frames = vec![];
     if link & 4 == 4 {
-        let dialects = Dialects { listening: Listening::ToTranscript, swapped_crc: vec![2], ..setup.dialects() };
+        let codecs = Arc::new(families().codecs(&setup, Listening::ToTranscript));
         let cut_into = |size: usize| {
-            let mut framer = Framer::new(dialects.clone(), setup.first_line());
+            let mut framer = Framer::new(codecs.clone(), setup.first_line());
             heard.chunks(size).for_each(|piece| framer.heard(Time::default(), piece));
             framer.settle(Time::default());
             framer.take_frames().collect::<Vec<_>>()
@@ -63,7 +49,7 @@ pub fn wire(data: &[u8]) {
         frames = cut_into(usize::MAX);
         assert_eq!(frames, cut_into(1 + usize::from(link >> 3)), "the frames depend on how the bytes were cut up");
     } else {
-        let mut decoder = Decoder::new(setup.clone());
+        let mut decoder = families().decoder(setup.clone());
         for record in &records {
             decoder
                 .feed(record, &mut |event| frames.extend(if let Event::Frame(it) = event { Some(it) } else { None }));
@@ -85,11 +71,8 @@ fn records(mut script: &[u8], setup: &Setup) -> Vec<Record> {
         let bytes;
         (bytes, script) = rest.split_at(rest.len().min((*length).into()));
         // A fuzzer cannot guess a CRC, and would never get past one.
-        let bytes = match kind >> 2 & 3 {
-            1 => modbus::with_crc(bytes),
-            2 => id2hp::with_crc(bytes),
-            _ => bytes.to_vec(),
-        };
+        let codec = dissectors().iter().nth(usize::from(kind >> 2 & 3));
+        let bytes = codec.map_or_else(|| bytes.to_vec(), |codec| codec.seal(bytes));
         let polled = setup.devices.get(bytes.len()).map_or(DeviceId(0), |device| device.id);
         time = time + millis(1 << (kind >> 4));
         let entry = match kind & 3 {
@@ -105,19 +88,19 @@ fn records(mut script: &[u8], setup: &Setup) -> Vec<Record> {
 }
 
 fn show(frame: &Frame, setup: &Setup) {
-    let device = frame.station().and_then(|station| setup.at(station)).map(Arc::as_ref);
-    explain::summary(frame, device);
-    for part in explain::parts(frame, device) {
+    let device = frame.bus_address().and_then(|address| setup.at(address)).map(Arc::as_ref);
+    explain::summary(dissectors(), frame, device);
+    for part in explain::parts(dissectors(), frame, device) {
         assert!(frame.bytes.get(part.range.clone()).is_some(), "{} lies outside {frame:?}", part.name);
     }
 }
 
 pub fn hex(data: &[u8]) {
-    let _ = dump::parse_file(data);
-    if let Ok(bytes) = dump::parse(&String::from_utf8_lossy(data)) {
-        assert!(bytes.len() <= dump::LARGEST + data.len());
+    let _ = hex_dump::parse_file(data);
+    if let Ok(bytes) = hex_dump::parse(&String::from_utf8_lossy(data)) {
+        assert!(bytes.len() <= hex_dump::LARGEST + data.len());
         let start = &bytes[..bytes.len().min(4096)];
-        assert_eq!(dump::parse(&protocol::hex(start)).as_deref(), Ok(start), "our own hex does not read back");
+        assert_eq!(hex_dump::parse(&text::hex(start)).as_deref(), Ok(start), "our own hex does not read back");
     }
 }
 
@@ -127,12 +110,12 @@ pub fn text(data: &[u8]) {
     let text = String::from_utf8_lossy(bytes);
     match parser & 3 {
         0 => bench_file(bytes),
-        1 => load::parse(&text, "fuzz.toml").iter().for_each(|profile| exercise(profile, bytes)),
+        1 => parse_profile(&text, "fuzz.toml").iter().for_each(|profile| exercise(profile, bytes)),
         2 => {
             use import::Numbering::*;
             let numbering = [None, Some(Wire), Some(FromOne), Some(Reference)][usize::from(parser >> 2 & 3)];
             if let Ok(imported) = import::import(bytes, "fuzz.csv", numbering) {
-                let loaded = load::parse(&imported.toml, "fuzz.toml");
+                let loaded = parse_profile(&imported.toml, "fuzz.toml");
                 assert!(loaded.is_ok(), "an imported profile does not load: {loaded:?}");
                 loaded.iter().for_each(|profile| exercise(profile, bytes));
             }
@@ -168,17 +151,12 @@ fn bench_file(bytes: &[u8]) {
 /// Uses a profile as polling does, with `noise` for what the device holds.
 fn exercise(profile: &Profile, noise: &[u8]) {
     let filled = |length: usize| noise.iter().rev().cycle().take(length).copied().collect::<Vec<u8>>();
-    let mut image = Image::default();
-    for read in blocks::plan(profile, &profile.fields_where(|_| true)) {
-        image.put(read.block, &read.block.unpack(&filled(read.block.data_length())));
-        read.split();
-    }
-    let mut frame = filled(profile.stream().map_or(64, |layout| layout.length));
-    profile.stream().into_iter().for_each(|layout| layout.seal(&mut frame));
-    let mut memory = Memory::default();
-    for source in [Source::Registers(&image), Source::Frame(&frame), Source::ShortFrame(&frame), Source::Eeprom(&frame)]
-    {
-        let values = reading::read(profile, source, &mut memory);
+    driver_of(profile).review(profile);
+    let mut counters = Counters::default();
+    // A counter is judged by its value in the sample before.
+    for _ in 0..2 {
+        let decoded = profile.fields.iter().map(|field| field.coding.decode(&filled(field.coding.kind.width)));
+        let values = reading::complete(profile, decoded.collect(), &mut counters);
         for (field, value) in profile.fields.iter().zip(&values) {
             assert!(value.number().is_none_or(f64::is_finite), "{} is {value}", field.name);
             let _ = (field.format(value), field.level(value, &values));

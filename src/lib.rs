@@ -1,19 +1,21 @@
 //! probetop is a program, not a library: [`run`] is all that it exports. `docs/architecture.md` is the map.
 
 #[cfg(not(unix))]
-compile_error!("probetop builds only for Unix. docs/architecture.md lists what another system needs.");
+compile_error!("probetop builds only for Unix. Another system needs its own src/platform.");
 
 mod bus;
 mod cli;
 mod document;
+mod drivers;
 mod files;
+mod framing;
 #[cfg(fuzzing)]
 pub mod fuzz;
 mod import;
 mod link;
+mod model;
 mod platform;
 mod profile;
-mod protocol;
 mod recording;
 mod service;
 mod sim;

@@ -5,21 +5,11 @@ use std::borrow::Cow;
 /// Replaces whatever could steer a terminal: control characters and direction overrides.
 pub fn printable(text: &str) -> Cow<'_, str> {
     let steers = |c: char| c.is_control() || matches!(c, '\u{202A}'..='\u{202E}' | '\u{2066}'..='\u{2069}');
-    if text.contains(steers) {
-        text.chars()
-            .map(|c| {
-                if !steers(c) {
-                    c
-                } else if c.is_whitespace() {
-                    ' '
-                } else {
-                    '\u{FFFD}'
-                }
-            })
-            .collect()
-    } else {
-        text.into()
+    let substitute = |c: char| if c.is_whitespace() { ' ' } else { '\u{FFFD}' };
+    if !text.contains(steers) {
+        return text.into();
     }
+    text.chars().map(|c| if steers(c) { substitute(c) } else { c }).collect()
 }
 
 /// Enough of some input to recognise it in a message.
@@ -151,6 +141,27 @@ pub fn size(bytes: u64) -> String {
         ..1_000_000 => format!("{} kB", bytes.div_ceil(1000)),
         1_000_000..1_000_000_000 => format!("{:.1} MB", bytes as f64 / 1e6),
         _ => format!("{:.2} GB", bytes as f64 / 1e9),
+    }
+}
+
+/// `07 03 02`.
+pub fn hex(bytes: &[u8]) -> String {
+    let digit = |nibble: u8| char::from(b"0123456789ABCDEF"[usize::from(nibble)]);
+    let mut text: String = bytes.iter().flat_map(|byte| [digit(byte >> 4), digit(byte & 15), ' ']).collect();
+    text.pop();
+    text
+}
+
+/// Printable bytes as themselves, and the rest as dots.
+pub fn ascii(bytes: &[u8]) -> String {
+    bytes.iter().map(|&byte| if byte.is_ascii_graphic() || byte == b' ' { char::from(byte) } else { '.' }).collect()
+}
+
+/// `a, b or c`, where `last_word` is `or`.
+pub fn list(mut items: Vec<String>, last_word: &str) -> String {
+    match items.pop() {
+        Some(last) if !items.is_empty() => format!("{} {last_word} {last}", items.join(", ")),
+        last => last.unwrap_or_default(),
     }
 }
 

@@ -1,68 +1,55 @@
-//! When to open a port's link. Servers close connections in the ordinary course of things: after each reply, or when idle.
-//! Such a connection is made again in silence when it is next needed, and the link counts as down only if that fails.
+//! When to open and close a port's link.
+//!
+//! Servers close connections in the ordinary course of things: after each reply, or when idle. Such a connection is made
+//! again silently when it is next needed, and the link counts as down only if that fails. Tell it of each `open` and
+//! `lose` and of what is heard. It answers with `due` and `take_hang_up`.
 
 use std::collections::HashSet;
 use std::time::Duration;
 
-use super::event::{Entry, Note, Remark};
-use super::failure::Failure;
-use super::state::State;
-use super::wire::Wire;
-use crate::protocol::frame::Frame;
-use crate::protocol::request::Station;
+use crate::model::DeviceAddress;
 use crate::time::{Time, millis};
 
 const FIRST_RETRY: Duration = millis(100);
 const LONGEST_RETRY: Duration = millis(400);
-/// How long new connections may come to nothing before the link counts as down.
+/// How long new connections may fail before the link counts as down.
 const PATIENCE: Duration = millis(1000);
-/// How long after its last reply a server that is going to close usually has.
+/// A server that closes after a reply usually does so within this time.
 const CLOSING: Duration = millis(100);
-/// Some device may be polled too seldom for its silence to be waited for.
+/// After this many unanswered requests we reconnect, even if some seldom-polled device has not been asked yet.
 const MOST_UNANSWERED: u32 = 6;
 const RENEWALS_BETWEEN_TRIES: u32 = 30;
 
+#[derive(Default)]
 pub struct Connection {
     opened_at: Option<Time>,
     /// A request is waiting for it.
     is_wanted: bool,
     /// We have closed it, and the link has yet to be told.
-    pub is_abandoned: bool,
+    is_abandoned: bool,
     retry: Duration,
     retry_at: Time,
-    /// Since when the tries have come to nothing.
+    /// Since when every try has failed.
     failing_since: Option<Time>,
-    /// The sound frames that have come on it.
+    /// The valid frames that have come on it.
     answers: u32,
-    /// How many the server gave before it last closed, and how many requests we have lost by sending one more.
-    allowance: u32,
+    /// How many answers the server gave before it last closed.
+    answer_limit: u32,
+    /// How many requests we have lost by sending them after that many answers.
     losses: u32,
-    /// How often we have closed first on that account, since we last tried whether the server still does.
+    /// How often we have reconnected at the limit without being made to, since we last checked that there is one.
     renewals: u32,
     /// Half of the time for which the server has let an unused connection live.
     longest_quiet: Duration,
     /// The requests that have met silence since the last byte, and whom they were for.
     unanswered: u32,
-    silent: HashSet<Station>,
+    silent: HashSet<DeviceAddress>,
 }
 
 impl Connection {
     pub fn new(now: Time) -> Connection {
-        Connection {
-            opened_at: None,
-            is_wanted: false,
-            is_abandoned: false,
-            retry: FIRST_RETRY,
-            retry_at: now,
-            failing_since: None,
-            answers: 0,
-            allowance: 1,
-            losses: 0,
-            renewals: 0,
-            longest_quiet: Duration::MAX,
-            unanswered: 0,
-            silent: HashSet::new(),
-        }
+        let (retry, longest_quiet) = (FIRST_RETRY, Duration::MAX);
+        Connection { retry, retry_at: now, answer_limit: 1, longest_quiet, ..Connection::default() }
     }
 
     pub fn is_open(&self) -> bool {
@@ -90,9 +77,9 @@ impl Connection {
     }
 
     /// Only a frame shows that a link works: a bridge whose serial port is gone accepts each connection, and drops it.
-    pub fn hear_sound_frame(&mut self) {
+    pub fn hear_valid_frame(&mut self) {
         (self.answers, self.retry, self.failing_since) = (self.answers.saturating_add(1), FIRST_RETRY, None);
-        if self.answers > self.allowance {
+        if self.answers > self.answer_limit {
             self.losses = 0;
         }
     }
@@ -102,8 +89,8 @@ impl Connection {
         let lasted = self.opened_at.take().map(|opened_at| now - opened_at);
         let answers = std::mem::take(&mut self.answers);
         if answers > 0 {
-            self.losses = if answers == self.allowance { self.losses } else { 0 } + u32::from(is_asking);
-            self.allowance = answers;
+            self.losses = if answers == self.answer_limit { self.losses } else { 0 } + u32::from(is_asking);
+            self.answer_limit = answers;
             self.retry_at = if listened_to { now + FIRST_RETRY } else { now };
             return true;
         }
@@ -117,6 +104,34 @@ impl Connection {
         }
     }
 
+    /// Reconnects now if the server is known to close at this point. Returns until when it may yet close by itself.
+    pub fn prepare_request(&mut self, now: Time, last_heard: Time, is_read: bool) -> Time {
+        let is_at_limit = self.answers == self.answer_limit;
+        // A read that is lost can be sent again, and a write cannot.
+        if is_at_limit && self.losses >= if is_read { 2 } else { 1 } {
+            if is_read && self.renewals >= RENEWALS_BETWEEN_TRIES {
+                self.renewals = 0;
+            } else {
+                self.renewals = self.renewals.saturating_add(1);
+                self.abandon(now);
+            }
+        }
+        if is_at_limit || (!is_read && self.is_used()) { last_heard + CLOSING } else { Time::default() }
+    }
+
+    pub fn set_wanted(&mut self, is_wanted: bool) {
+        self.is_wanted = is_wanted;
+    }
+
+    /// A device needs `startup` after the connection opens, but the server may not leave it idle for that long.
+    pub fn opened_and_ready_at(&self, startup: Duration) -> (Option<Time>, Time) {
+        (self.opened_at, self.opened_at.unwrap_or_default() + startup.min(self.longest_quiet))
+    }
+
+    pub fn take_hang_up(&mut self) -> bool {
+        std::mem::take(&mut self.is_abandoned)
+    }
+
     /// Closes it from our side, to begin afresh.
     pub fn abandon(&mut self, now: Time) {
         if self.opened_at.take().is_some() {
@@ -124,96 +139,19 @@ impl Connection {
         }
     }
 
-    /// A server may keep a connection that leads nowhere any more. That shows as silence from `everyone`, or a long one.
-    pub fn meet_silence(&mut self, now: Time, station: Station, mut everyone: impl Iterator<Item = Station>) {
+    /// A server may keep a connection that no longer leads anywhere. We close it once `everyone` has been silent, or many
+    /// requests in a row have met silence.
+    pub fn meet_silence(
+        &mut self,
+        now: Time,
+        address: DeviceAddress,
+        mut everyone: impl Iterator<Item = DeviceAddress>,
+    ) {
         self.unanswered += 1;
-        self.silent.insert(station);
-        let are_all_silent = self.unanswered >= 2 && everyone.all(|station| self.silent.contains(&station));
+        self.silent.insert(address);
+        let are_all_silent = self.unanswered >= 2 && everyone.all(|address| self.silent.contains(&address));
         if are_all_silent || self.unanswered >= MOST_UNANSWERED {
             self.abandon(now);
-        }
-    }
-}
-
-impl State {
-    pub fn link_up(&mut self) {
-        self.connection.open(self.now);
-        // The line may have been busy just before.
-        (self.sent_until, self.last_garbage, self.has_heard) = (self.now, self.now, false);
-        if self.down.take().is_some() {
-            // Something else may be plugged in now.
-            (self.linked_at, self.next_retry) = (self.now, self.now);
-            (self.has_modbus_answer, self.stream.on) = (false, None);
-            self.safe_lines.clear();
-            self.unsupported.clear();
-            self.remark(Remark::LinkUp);
-        }
-    }
-
-    pub fn link_down(&mut self, why: String, may_mend: bool) {
-        let (was_open, is_listened_to) = (self.connection.is_open(), self.is_listened_to());
-        let was_flowing = self.connection.is_used() && self.now - self.last_heard < millis(1000);
-        let is_asking = self.exchange.as_ref().is_some_and(|frames| !frames.iter().any(Frame::is_answer));
-        // A gateway may hang up on one unit or block, and serve the rest. That is then the device's trouble.
-        let may_serve_others = is_asking && (self.fruitless.is_none() || self.setup.devices.len() > 1);
-        let may_mend = (self.connection.lose(self.now, is_asking, is_listened_to) || may_serve_others) && may_mend;
-        if was_open {
-            self.tap(Entry::Note(Note::Settled));
-        }
-        // A cause may be why a server hangs up, and tells nothing of a port that is not there.
-        if !was_open || !self.setup.transport.is_remote() {
-            self.fruitless = self.fruitless.map(|_| 0);
-            self.set_cause(None);
-        }
-        if may_mend && self.down.is_none() && self.setup.transport.is_remote() {
-            if was_flowing && (self.setup.listening || self.setup.has_talker()) {
-                self.remark(Remark::Warning { text: format!("{why}, so frames may be missing here") });
-            }
-        } else if self.down.replace(why.clone()).as_ref() != Some(&why) {
-            self.remark(Remark::LinkDown { why });
-        }
-    }
-}
-
-impl Wire {
-    /// For whoever has the turn: waits until a remote port has a connection that is fit to carry a request.
-    pub async fn connect(&self, is_read: bool) -> Result<(), Failure> {
-        if !self.state().setup.transport.is_remote() {
-            return Ok(());
-        }
-        let closing_until = {
-            let state = &mut *self.state();
-            let connection = &mut state.connection;
-            let is_spent = connection.answers == connection.allowance;
-            // A read that is lost can be sent again, and a write cannot.
-            if is_spent && connection.losses >= if is_read { 2 } else { 1 } {
-                if is_read && connection.renewals >= RENEWALS_BETWEEN_TRIES {
-                    connection.renewals = 0;
-                } else {
-                    connection.renewals = connection.renewals.saturating_add(1);
-                    connection.abandon(state.now);
-                }
-            }
-            (is_spent || (!is_read && connection.is_used())).then_some(state.last_heard + CLOSING)
-        };
-        self.until(closing_until.unwrap_or_default(), |state| !state.connection.is_open()).await?;
-        self.state().connection.is_wanted = true;
-        let connected = self.await_connection().await;
-        self.state().connection.is_wanted = false;
-        connected
-    }
-
-    async fn await_connection(&self) -> Result<(), Failure> {
-        loop {
-            self.until(Time::NEVER, |state| state.connection.is_open()).await?;
-            let (opened_at, quiet) = {
-                let state = self.state();
-                (state.connection.opened_at, state.setup.startup().min(state.connection.longest_quiet))
-            };
-            let quiet_until = opened_at.unwrap_or_default() + quiet;
-            if !self.until(quiet_until, |state| state.connection.opened_at != opened_at).await? {
-                return Ok(());
-            }
         }
     }
 }

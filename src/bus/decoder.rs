@@ -1,74 +1,30 @@
-//! Records in, frames and samples out. It has no clock and sends nothing, so live use, sniffing, replay and pasted hex
-//! all share it, and give the same result for the same records.
+//! Records in, frames and samples out. It has no clock and sends nothing, so live use, sniffing, replay and export all
+//! share it, and give the same result for the same records.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, hash_map};
 use std::sync::Arc;
 
-use super::device::{Device, DeviceId};
-use super::event::{Entry, Event, Note, Record, Remark, Sample};
-use super::registers::check_model;
-use super::setup::Setup;
-use crate::profile::blocks;
-use crate::profile::reading::{self, Image, Memory, Source};
-use crate::profile::value::Reason;
-use crate::protocol::frame::{Frame, Kind};
-use crate::protocol::framer::Framer;
-use crate::protocol::id2hp::Command;
-use crate::protocol::modbus::{Block, Exception};
-use crate::time::Time;
+use crate::framing::{Codecs, Framer, Sampler};
+use crate::model::{DeviceId, Entry, Event, Frame, Note, Record, Sample, Setup};
 
-const LONGEST_ROUND: usize = 1024;
-
-#[derive(Clone, Default)]
-struct Heard {
-    image: Image,
-    memory: Memory,
-    last_reply: Time,
-    /// The reads that another master has made in this round of its polling, and in the last.
-    round: Vec<Block>,
-    last_round: Vec<Block>,
-    /// Its registers last showed it to be another model.
-    is_impostor: bool,
-    has_streamed: bool,
-}
-
-impl Heard {
-    fn sample(&mut self, device: &Device) -> Sample {
-        let values = reading::read(&device.profile, Source::Registers(&self.image), &mut self.memory);
-        self.image.forget();
-        self.last_round = std::mem::take(&mut self.round);
-        Sample { device: device.id, time: self.last_reply, values }
-    }
-
-    /// Ends a round of another master's. There is no poller here to check the model.
-    fn overheard(&mut self, device: &Device) -> Option<Event> {
-        let (model, sample) = (check_model(device, &self.image), self.sample(device));
-        let was_impostor = std::mem::replace(&mut self.is_impostor, model.is_err());
-        let Err(failure) = model else { return Some(Event::Sample(sample)) };
-        let trouble = Remark::Trouble { device: device.id, why: failure.to_string(), offline: true };
-        (!was_impostor).then_some(Event::Remark(sample.time, trouble))
-    }
-}
+/// Gives the codecs for a port, each time that its set-up changes.
+type CodecsFor = Arc<dyn Fn(&Setup) -> Codecs + Send + Sync>;
 
 #[derive(Clone)]
 pub struct Decoder {
     setup: Arc<Setup>,
+    codecs_for: CodecsFor,
     framer: Framer,
-    devices: HashMap<DeviceId, Heard>,
+    samplers: HashMap<DeviceId, Box<dyn Sampler>>,
     frames: Vec<Frame>,
-    /// Nobody reads a stream's samples, so after the first they have no values, unless an alarm needs them.
+    /// Set when nobody reads a stream's samples. After the first they then have no values, unless an alarm needs them.
     pub skips_values: bool,
 }
 
 impl Decoder {
-    pub fn new(setup: Arc<Setup>) -> Decoder {
-        Decoder {
-            framer: Framer::new(setup.dialects(), setup.first_line()),
-            setup,
-            devices: HashMap::new(),
-            frames: vec![],
-            skips_values: false,
-        }
+    pub fn new(setup: Arc<Setup>, codecs_for: CodecsFor) -> Decoder {
+        let framer = Framer::new(Arc::new(codecs_for(&setup)), setup.first_line());
+        Decoder { setup, codecs_for, framer, samplers: HashMap::new(), frames: vec![], skips_values: false }
     }
 
     pub fn framer(&self) -> &Framer {
@@ -82,9 +38,10 @@ impl Decoder {
             Entry::Note(Note::Settled) => self.framer.settle(record.time),
             Entry::Note(Note::Line(line)) => self.framer.set_line(*line),
             Entry::Note(Note::Setup(setup)) => {
+                let family_in = |setup: &Setup, id| setup.device(id).map(|device| device.profile.protocol.family);
+                self.samplers.retain(|id, _| family_in(setup, *id) == family_in(&self.setup, *id));
                 self.setup = setup.clone();
-                self.devices.retain(|id, _| setup.device(*id).is_some());
-                self.framer.set_dialects(setup.dialects());
+                self.framer.set_codecs(Arc::new((self.codecs_for)(setup)));
                 emit(Event::Setup(setup.clone()));
             }
             Entry::Note(Note::LineErrors(errors)) => {
@@ -92,66 +49,35 @@ impl Decoder {
                 emit(Event::LineErrors(record.time, *errors));
             }
             Entry::Note(Note::Polled(id, failed)) => {
-                if let Some((device, heard)) = self.setup.device(*id).zip(self.devices.get_mut(id)) {
-                    failed.iter().for_each(|&block| heard.image.lack(block, Reason::Failed(block)));
-                    emit(Event::Sample(heard.sample(device)));
+                if let Some((device, sampler)) = self.setup.device(*id).zip(self.samplers.get_mut(id)) {
+                    sampler.end_round(device, failed).map(Event::Sample).into_iter().for_each(&mut *emit);
                 }
             }
-            Entry::Note(Note::Remark(remark)) => emit(Event::Remark(record.time, remark.clone())),
+            Entry::Note(Note::Log(event)) => emit(Event::Log(record.time, event.clone())),
         }
         let mut frames = std::mem::take(&mut self.frames);
         frames.extend(self.framer.take_frames());
         for frame in frames.drain(..) {
-            self.absorb(&frame, emit);
+            if frame.is_answer() || (frame.is_unsolicited() && frame.verdict.is_good()) {
+                self.sample(&frame, emit);
+            }
             emit(Event::Frame(frame));
         }
         self.frames = frames;
     }
 
-    fn absorb(&mut self, frame: &Frame, emit: &mut impl FnMut(Event)) {
-        let is_stream = matches!(frame.kind, Kind::Stream(_)) && frame.verdict.is_good();
-        if !is_stream && !frame.is_answer() {
-            return;
-        }
-        let Some(device) = frame.station().and_then(|station| self.setup.at(station)) else { return };
-        let heard = self.devices.entry(device.id).or_default();
-        if let Some(source) = frame_source(frame) {
-            let is_skipped =
-                std::mem::replace(&mut heard.has_streamed, is_stream) && self.skips_values && device.alarms.is_empty();
-            let values = if is_skipped { vec![] } else { reading::read(&device.profile, source, &mut heard.memory) };
-            return emit(Event::Sample(Sample { device: device.id, time: frame.time, values }));
-        }
-        let block = frame.request.as_ref().and_then(|request| Block::read_by(request.pdu()?));
-        let Some((block, (_, pdu))) = block.zip(frame.modbus()) else { return };
-        // Another master does not say where its rounds end. A repeated read starts one, and a full set ends one.
-        if self.setup.listening && (heard.round.contains(&block) || heard.round.len() == LONGEST_ROUND) {
-            heard.overheard(device).into_iter().for_each(&mut *emit);
-        }
-        match Exception::in_reply(pdu) {
-            None => heard.image.put(block, &block.unpack(&pdu[2..])),
-            Some(Exception::ADDRESS | Exception::VALUE | Exception::FUNCTION) if block.count <= 2000 => {
-                heard.image.refuse(block)
+    fn sample(&mut self, frame: &Frame, emit: &mut impl FnMut(Event)) {
+        let Some(device) = frame.bus_address().and_then(|address| self.setup.at(address)) else { return };
+        let sampler = match self.samplers.entry(device.id) {
+            hash_map::Entry::Occupied(_) if self.skips_values && frame.is_unsolicited() && device.alarms.is_empty() => {
+                return emit(Event::Sample(Sample { device: device.id, time: frame.time, values: vec![] }));
             }
-            Some(_) => return,
-        }
-        heard.last_reply = frame.time;
-        if self.setup.listening {
-            heard.round.push(block);
-            let complete = || {
-                blocks::plan(&device.profile, &device.fields).iter().all(|read| heard.image.words(read.block).is_ok())
-            };
-            if heard.round == heard.last_round || complete() {
-                heard.overheard(device).into_iter().for_each(emit);
+            hash_map::Entry::Occupied(known) => known.into_mut(),
+            hash_map::Entry::Vacant(new) => {
+                let Some(sampler) = self.framer.codecs().of(device.profile.protocol.family).sampler() else { return };
+                new.insert(sampler)
             }
-        }
-    }
-}
-
-/// The readings that one frame holds by itself.
-pub fn frame_source(frame: &Frame) -> Option<Source<'_>> {
-    match (frame.kind, frame.request.as_ref().and_then(|request| request.command())) {
-        (Kind::ProbeFrame, Some(Command::Pressures)) => Some(Source::ShortFrame(&frame.bytes)),
-        (Kind::ProbeFrame | Kind::Stream(_), _) => Some(Source::Frame(&frame.bytes)),
-        _ => None,
+        };
+        sampler.take(device, frame, self.setup.listening, emit);
     }
 }

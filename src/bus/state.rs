@@ -1,320 +1,288 @@
-//! What the tasks of one bus share, and the tap that every byte passes.
+//! The parts of one bus, and how each learns what happens on the port. Every byte passes through `record`.
 
-use std::collections::{HashMap, HashSet, VecDeque};
 use std::sync::Arc;
+use std::time::Duration;
 
-use super::Policy;
-use super::alarm::Alarms;
-use super::backlog::Backlog;
-use super::cause::Cause;
+use super::alarms::Alarms;
 use super::connection::Connection;
 use super::decoder::Decoder;
-use super::device::DeviceId;
-use super::event::{Entry, Event, Note, Output, Record, Remark, Sample};
-use super::foreign::Foreign;
-use super::holds::Holds;
-use super::job::Job;
-use super::setup::Setup;
-use super::streak::Streak;
-use super::transport::Transport;
-use super::wire::Role;
-use crate::protocol::frame::{Direction, Frame, Verdict};
-use crate::protocol::line::Line;
-use crate::protocol::request::{Request, Station};
+use super::late_replies::{ExchangeResult, LateReplies, ReplyWindow};
+use super::link_status::{LinkStatus, has_telnet_escapes};
+use super::lookalike_replies::LookalikeRun;
+use super::other_masters::OtherMasters;
+use super::scheduler::{Claim, Scheduler};
+use super::send_guard::SendGuard;
+use super::stream_status::StreamStatus;
+use super::traffic::Traffic;
+use super::transaction::{Transaction, Transactions, Waiting};
+use crate::framing::Codecs;
+use crate::model::{
+    Direction, Effect, Entry, Event, Failure, Frame, Line, LogEvent, Note, Output, Record, RefusalKind, Request,
+    Sample, Setup, Transport, Verdict,
+};
 use crate::time::{Time, millis};
 
-/// The most that is collected for a task that is watching.
-const MOST_WATCHED: usize = 8192;
-
-#[derive(Default)]
-pub struct StreamState {
-    pub last_frame: Time,
-    /// Its frames come closer together than batched reads would.
-    pub is_fast: bool,
-    /// Whether a USB probe is streaming now, and whether it should be when we leave.
-    pub on: Option<bool>,
-    pub leave_on: Option<bool>,
-    /// The user stopped it.
-    pub held_off: bool,
-}
-
-pub struct JobState {
-    pub claim: Claim,
-    pub halt_at: Time,
-    pub has_written: bool,
-    pub samples: Option<Vec<Sample>>,
-    pub frames: Option<Vec<Frame>>,
-}
-
-/// What is not polled while a job runs.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Claim {
-    Nothing,
-    Device(DeviceId),
-    Port,
-}
-
-impl JobState {
-    pub const IDLE: JobState =
-        JobState { claim: Claim::Nothing, halt_at: Time::NEVER, has_written: false, samples: None, frames: None };
-
-    pub fn for_job(job: &Job) -> JobState {
-        let claim = match job {
-            Job::Inspect { device, .. }
-            | Job::Prepare { device, .. }
-            | Job::Change { device, .. }
-            | Job::AwaitPowerCycle { device, .. } => Claim::Device(device.id),
-            Job::Send { .. } => Claim::Nothing,
-            Job::Scan(_) => Claim::Port,
-        };
-        JobState { claim, ..JobState::IDLE }
-    }
-
-    pub fn claims(&self, device: DeviceId) -> bool {
-        self.claim == Claim::Port || self.claim == Claim::Device(device)
-    }
-}
-
 pub struct State {
-    pub now: Time,
-    pub wake: Time,
-    /// Something changed that another task may be waiting for.
-    pub progressed: bool,
-    pub outputs: Vec<Output>,
     pub setup: Arc<Setup>,
-    pub policy: Policy,
-    pub decoder: Decoder,
-    alarms: Alarms,
-    pub stopping: bool,
-    /// Why the link is down.
-    pub down: Option<String>,
-    /// When the link last came up after being down.
-    pub linked_at: Time,
+    pub scheduler: Scheduler,
+    pub traffic: Traffic,
     pub connection: Connection,
-    /// Whether anything has been heard since the connection was made.
-    pub has_heard: bool,
-    /// How many requests there have been, for as long as no sound frame has come.
-    pub fruitless: Option<u32>,
-    pub cause: Option<Cause>,
-    pub line: Line,
-    /// The bauds that the port cannot run at, and why.
-    pub unsupported: HashMap<u32, String>,
-    /// Whoever is first has the line.
-    pub queue: VecDeque<Role>,
-    pub last_heard: Time,
-    /// When bytes last came that made no sound frame, or may have come while the port was closed.
-    pub last_garbage: Time,
-    pub sent_until: Time,
-    pub last_sent_byte: Option<u8>,
-    pub transaction: u16,
-    /// The frames heard since the request of the exchange in progress.
-    pub exchange: Option<Vec<Frame>>,
-    /// The bytes heard, while a task is listening to the line.
-    pub overheard: Option<Vec<u8>>,
-    pub holds: Holds,
-    pub backlog: Backlog,
-    pub foreign: Foreign,
-    pub streak: Streak,
-    /// Rises whenever replies that have been taken turn out to be doubtful.
-    pub doubts: u64,
-    /// The address from which requests to address 0 were last answered.
-    pub answers_zero: Option<u8>,
-    /// When an address last answered twice.
-    pub answered_twice: HashMap<Station, Time>,
-    /// The addresses whose last exchange drew one answer and no more.
-    pub answered_alone: HashSet<Station>,
-    /// The lines at which a USB probe has been ruled out.
-    pub safe_lines: Vec<Line>,
-    /// That rules one out at every line.
-    pub has_modbus_answer: bool,
-    pub live: HashSet<DeviceId>,
-    /// When a device that is not answering may next take the line from those that are.
-    pub next_retry: Time,
-    pub stream: StreamState,
-    pub job: JobState,
+    pub link: LinkStatus,
+    pub transactions: Transactions,
+    pub late_replies: LateReplies,
+    pub guard: SendGuard,
+    pub stream: StreamStatus,
+    pub other_masters: OtherMasters,
+    lookalikes: LookalikeRun,
+    alarms: Alarms,
+    outputs: Vec<Output>,
     /// The log of writes has lines that it has yet to store.
-    pub log_is_busy: bool,
+    pub is_log_busy: bool,
 }
 
 impl State {
-    pub fn new(now: Time, setup: Setup, policy: Policy) -> State {
+    pub fn new(now: Time, setup: Setup, decoder: Decoder, guard: SendGuard, late_replies: LateReplies) -> State {
         let mut state = State {
-            now,
-            wake: Time::NEVER,
-            progressed: false,
-            outputs: vec![],
-            decoder: Decoder::new(Arc::new(setup.clone())),
-            line: setup.first_line(),
             setup: Arc::default(),
-            policy,
-            alarms: Alarms::default(),
-            stopping: false,
-            down: Some("the port is not open yet".into()),
-            linked_at: now,
+            scheduler: Scheduler::default(),
+            traffic: Traffic::new(decoder),
             connection: Connection::new(now),
-            has_heard: false,
-            fruitless: Some(0),
-            cause: None,
-            unsupported: HashMap::new(),
-            queue: VecDeque::new(),
-            last_heard: Time::default(),
-            last_garbage: Time::default(),
-            sent_until: Time::default(),
-            last_sent_byte: None,
-            // A reply that is owed to an earlier run should not bear one of this run's ids.
-            transaction: (now.0 / 1_000_000) as u16,
-            exchange: None,
-            overheard: None,
-            holds: Holds::default(),
-            backlog: Backlog::default(),
-            foreign: Foreign::default(),
-            streak: Streak::default(),
-            doubts: 0,
-            answers_zero: None,
-            answered_twice: HashMap::new(),
-            answered_alone: HashSet::new(),
-            safe_lines: vec![],
-            has_modbus_answer: false,
-            live: HashSet::new(),
-            next_retry: now,
-            stream: StreamState::default(),
-            job: JobState::IDLE,
-            log_is_busy: false,
+            link: LinkStatus::new(now),
+            transactions: Transactions::new(now),
+            late_replies,
+            guard,
+            stream: StreamStatus::default(),
+            other_masters: OtherMasters::default(),
+            lookalikes: LookalikeRun::default(),
+            alarms: Alarms::default(),
+            outputs: vec![],
+            is_log_busy: false,
         };
+        state.scheduler.set_time(now);
         state.set_up(setup);
-        state.tap(Entry::Note(Note::Line(state.line)));
+        state.record(Entry::Note(Note::Line(state.line())));
         state
     }
 
-    pub fn begin_pass(&mut self) {
-        (self.wake, self.progressed) = (Time::NEVER, false);
+    pub fn now(&self) -> Time {
+        self.scheduler.now()
     }
 
-    pub fn set_up(&mut self, setup: Setup) {
-        let setup = Arc::new(setup);
-        self.live.retain(|id| setup.device(*id).is_some());
-        self.alarms.retain(|id, field| {
-            setup.device(id).is_some_and(|device| device.alarms.iter().any(|alarm| alarm.0 == field))
-        });
-        self.setup = setup.clone();
-        self.tap(Entry::Note(Note::Setup(setup.clone())));
-        // Where no request will set the line, the device that is listened to does.
-        if setup.devices.first().is_some_and(|device| setup.listening || device.talks()) {
-            self.set_line(setup.first_line());
-        }
+    pub fn line(&self) -> Line {
+        self.traffic.framer().line()
     }
 
-    pub fn set_line(&mut self, line: Line) {
-        if std::mem::replace(&mut self.line, line) != line {
-            self.tap(Entry::Note(Note::Line(line)));
-        }
-    }
-
-    pub fn why_unsupported(&self, line: Line) -> Option<String> {
-        self.unsupported.get(&line.baud).cloned()
-    }
-
-    /// When no late reply could pass for the answer to `request` any more.
-    pub fn free_at(&self, request: &Request) -> Time {
-        self.holds.free_at(request).max(self.backlog.free_at(request))
-    }
-
-    /// Whether a device may still be starting, as one that resets when its port opens would be.
-    pub fn is_starting(&self) -> bool {
-        self.now < self.linked_at + self.setup.startup()
+    pub fn codecs(&self) -> Arc<Codecs> {
+        self.traffic.framer().codecs().clone()
     }
 
     /// Whether the port is needed even while nothing is being asked.
     pub fn is_listened_to(&self) -> bool {
         let setup = &self.setup;
-        setup.listening || setup.has_talker() || setup.devices.is_empty() || self.job.claim == Claim::Port
+        setup.listening || setup.has_stream() || setup.devices.is_empty() || self.scheduler.claim() == Claim::Port
     }
 
-    pub fn remark(&mut self, remark: Remark) {
-        self.tap(Entry::Note(Note::Remark(remark)));
+    pub fn output(&mut self, output: Output) {
+        self.outputs.push(output);
     }
 
-    pub fn publish(&mut self, event: Event) {
-        self.outputs.push(Output::Event(event));
+    pub fn take_outputs(&mut self, into: &mut Vec<Output>) {
+        into.append(&mut self.outputs);
     }
 
-    pub fn tap(&mut self, entry: Entry) {
-        match &entry {
-            Entry::Heard(bytes) => {
-                self.last_heard = self.now;
-                self.connection.hear();
-                self.overheard
-                    .iter_mut()
-                    .for_each(|heard| heard.extend(bytes.iter().take(MOST_WATCHED.saturating_sub(heard.len()))));
-            }
-            Entry::Sent(bytes) => {
-                (self.sent_until, self.last_sent_byte) =
-                    (self.now + self.line.wire_time(bytes.len()), bytes.last().copied())
-            }
-            Entry::Note(_) => {}
+    pub fn log(&mut self, event: LogEvent) {
+        self.record(Entry::Note(Note::Log(event)));
+    }
+
+    pub fn set_up(&mut self, setup: Setup) {
+        let setup = Arc::new(setup);
+        self.scheduler.retain_devices(&setup);
+        self.alarms.retain(&setup);
+        self.setup = setup.clone();
+        self.record(Entry::Note(Note::Setup(setup.clone())));
+        // Where no request will set the line, the device that is listened to does.
+        if setup.devices.first().is_some_and(|device| setup.listening || device.streams()) {
+            self.set_line(setup.first_line());
         }
-        let speaks_telnet = matches!(&entry, Entry::Heard(bytes) if self.speaks_telnet(bytes));
-        let record = Record { time: self.now, entry };
-        let mut events = vec![];
-        self.decoder.feed(&record, &mut |event| events.push(event));
-        self.outputs.push(Output::Tap(record));
+    }
+
+    pub fn set_line(&mut self, line: Line) {
+        if self.line() != line {
+            self.record(Entry::Note(Note::Line(line)));
+        }
+    }
+
+    pub fn link_up(&mut self) {
+        let now = self.now();
+        self.connection.open(now);
+        self.traffic.link_opened(now);
+        if self.link.set_up(now) {
+            self.scheduler.forget_retries();
+            self.guard.forget();
+            self.stream.is_on = None;
+            self.log(LogEvent::LinkUp);
+        }
+    }
+
+    /// If it `may_mend`, a remote link is opened again before anyone is told.
+    pub fn link_down(&mut self, why: String, may_mend: bool) {
+        let (now, is_remote, was_open) = (self.now(), self.setup.transport.is_remote(), self.connection.is_open());
+        let was_flowing = self.connection.is_used() && now - self.traffic.activity().last_heard < millis(1000);
+        let is_asking = self.transactions.frame_count().is_some() && !self.transactions.is_answered();
+        // A gateway may hang up on one device or request and serve the rest. That is then the device's trouble.
+        let may_serve_others = is_asking && (self.link.has_ever_answered() || self.setup.devices.len() > 1);
+        let may_mend = (self.connection.lose(now, is_asking, self.is_listened_to()) || may_serve_others) && may_mend;
+        if was_open {
+            self.record(Entry::Note(Note::Settled));
+        }
+        // A known cause may be why a server hangs up. It says nothing about a port that is not there.
+        if !was_open || !is_remote {
+            self.link.forget_cause();
+            self.announce_cause();
+        }
+        if may_mend && self.link.why_down().is_none() && is_remote {
+            if was_flowing && (self.setup.listening || self.setup.has_stream()) {
+                self.log(LogEvent::Warning { text: format!("{why}, so frames may be missing here") });
+            }
+        } else if self.link.set_down(&why) {
+            self.log(LogEvent::LinkDown { why });
+        }
+    }
+
+    pub fn announce_cause(&mut self) {
+        self.link.take_new_cause(&self.setup).into_iter().for_each(|cause| self.log(cause));
+    }
+
+    pub fn record(&mut self, entry: Entry) {
+        let mut speaks_telnet = false;
+        if let Entry::Heard(bytes) = &entry {
+            self.connection.hear();
+            let (is_greeting, framer) = (self.link.hear(bytes), self.traffic.framer());
+            let is_escaped = || has_telnet_escapes(framer.codecs(), &[framer.unframed(), bytes].concat());
+            let is_asking = self.transactions.frame_count().is_some();
+            speaks_telnet = !self.setup.transport.sets_line() && (is_greeting || (is_asking && is_escaped()));
+        }
+        let record = Record { time: self.now(), entry };
+        let events = self.traffic.record(&record);
+        self.outputs.push(Output::Record(record));
         for event in events {
-            let alarms = match &event {
-                Event::Frame(frame) if frame.direction == Direction::Heard => {
-                    self.observe_frame(frame);
-                    vec![]
-                }
-                Event::Sample(sample) => self.observe_sample(sample),
-                _ => vec![],
-            };
-            self.publish(event);
-            alarms.into_iter().for_each(|alarm| self.remark(alarm));
+            let mut alarms = vec![];
+            match &event {
+                Event::Frame(frame) if frame.direction == Direction::Heard => self.observe_frame(frame),
+                Event::Sample(sample) => alarms = self.observe_sample(sample),
+                _ => {}
+            }
+            self.outputs.push(Output::Event(event));
+            alarms.into_iter().for_each(|alarm| self.log(alarm));
         }
-        self.review_cause(speaks_telnet);
+        self.link.review_cause(speaks_telnet, self.other_masters.has_other_client(self.now()));
+        self.announce_cause();
     }
 
     fn observe_frame(&mut self, frame: &Frame) {
-        if frame.checked_out() && frame.verdict != Verdict::Echo {
-            self.connection.hear_sound_frame();
-            self.fruitless = None;
+        if frame.is_intact() && frame.verdict != Verdict::Echo {
+            self.connection.hear_valid_frame();
+            self.link.hear_valid_frame();
         }
-        if !self.setup.listening {
+        if !self.setup.listening && !frame.is_unsolicited() {
             let is_bridged = matches!(self.setup.transport, Transport::Bridge | Transport::Rfc2217);
-            self.doubts += u64::from(self.foreign.observe(frame, is_bridged && self.job.claim != Claim::Port));
+            let codec = self.traffic.framer().codecs().of(frame.kind.family);
+            // A scan draws late replies on purpose.
+            self.other_masters.observe(codec, frame, is_bridged && self.scheduler.claim() != Claim::Port);
         }
-        if frame.is_damage() && !frame.checked_out() {
-            self.last_garbage = self.last_garbage.max(frame.time);
-        }
-        if let Some((station, latency)) = frame.station().zip(frame.latency).filter(|_| frame.verdict == Verdict::Late)
-        {
-            self.holds.came_late(station, latency);
-        }
-        if let Some(station) = frame.station().filter(|_| frame.verdict == Verdict::Duplicate) {
-            self.answered_twice.insert(station, self.now);
-        }
-        for frames in [&mut self.exchange, &mut self.job.frames]
-            .into_iter()
-            .flatten()
-            .filter(|frames| frames.len() < MOST_WATCHED)
-        {
-            frames.push(frame.clone());
-        }
+        self.late_replies.observe(frame);
+        self.transactions.observe(self.now(), frame);
     }
 
-    fn observe_sample(&mut self, sample: &Sample) -> Vec<Remark> {
+    fn observe_sample(&mut self, sample: &Sample) -> Vec<LogEvent> {
         let Some(device) = self.setup.device(sample.device) else { return vec![] };
-        if device.talks() {
+        if device.streams() {
             self.stream.is_fast = sample.time - self.stream.last_frame < millis(3);
             self.stream.last_frame = sample.time;
         }
-        if let Some(samples) = self
-            .job
-            .samples
-            .as_mut()
-            .filter(|samples| samples.len() < MOST_WATCHED && self.job.claim == Claim::Device(device.id))
-        {
-            samples.push(sample.clone());
-        }
         self.alarms.check(device, sample)
+    }
+
+    /// Sends the request, and opens its transaction. Only `send.rs` calls this, once the guard has permitted it.
+    pub fn transmit<'a>(&mut self, Transaction { request, line, timeout, .. }: &'a Transaction) -> ReplyWindow<'a> {
+        let bytes = self.codecs().of(request.family).encode(request, self.transactions.next_id());
+        let reply_length = if request.expects_reply() { request.reply_length } else { 0 };
+        let allowed = line.wire_time(bytes.len() + reply_length) + *timeout;
+        match request.effect {
+            Effect::Read => {}
+            Effect::Write => self.scheduler.note_write(),
+            switch => self.stream.is_on = Some(switch == Effect::StartStream),
+        }
+        self.guard.note_sent(&bytes);
+        self.record(Entry::Sent(bytes));
+        self.transactions.begin();
+        ReplyWindow { request, sent: self.now(), allowed }
+    }
+
+    /// When the open transaction ends, unless more is heard before then.
+    pub fn transaction_ends_at(&self, transaction: &Transaction, deadline: Time, gap: Duration) -> Time {
+        let (now, last_heard, framer) = (self.now(), self.traffic.activity().last_heard, self.traffic.framer());
+        let is_answered = self.transactions.is_answered();
+        let pause = if is_answered { self.lookalikes.pause_after_next(self.setup.transport) } else { Duration::ZERO };
+        let has_other_client = self.other_masters.has_other_client(now);
+        let waiting = Waiting { now, deadline, last_heard, gap, pause, framer, has_other_client };
+        if self.connection.is_open() { self.transactions.ends_at(transaction, &waiting) } else { now }
+    }
+
+    /// Closes the open transaction. `None` is for a request that needs no reply, and got none that counts.
+    pub fn finish_transaction(&mut self, window: ReplyWindow, presence_only: bool) -> Result<Option<Frame>, Failure> {
+        let (request, came_whole) = (window.request, self.traffic.framer().holds_whole_reply());
+        if !self.transactions.is_answered() || !self.traffic.framer().unframed().is_empty() {
+            self.record(Entry::Note(Note::Settled));
+        }
+        let result = self.check_answer(request);
+        let ended = match &result {
+            Err(it)
+                if !request.expects_reply() && !it.changed_nothing() && !it.is_refusal() && *it != Failure::Dropped =>
+            {
+                return Ok(None);
+            }
+            Err(failure) if failure.refusal_kind() == Some(RefusalKind::NoResponse) => ExchangeResult::GatewayGaveUp,
+            Ok(_) | Err(Failure::Refused(_)) => ExchangeResult::Answered,
+            Err(_) if came_whole => ExchangeResult::Damaged,
+            Err(_) => ExchangeResult::TimedOut,
+        };
+        self.transactions.set_answered_once(request.to, ended == ExchangeResult::Answered);
+        if ended == ExchangeResult::Answered {
+            self.guard.note_answer(request.family);
+        }
+        self.late_replies.record(window, ended, &result);
+        if let Ok(answer) = &result {
+            self.lookalikes.add(self.codecs().of(answer.kind.family).reply_shape(answer), window.sent, answer.time);
+        }
+        if self.setup.transport.is_remote() && !presence_only {
+            if matches!(result, Err(Failure::Silent | Failure::OnlyEcho)) {
+                let everyone = self.setup.devices.iter().map(|device| device.bus_address());
+                self.connection.meet_silence(self.scheduler.now(), request.to, everyone);
+            }
+            self.link.count_request(self.setup.transport);
+            self.announce_cause();
+        }
+        result.map(Some)
+    }
+
+    fn check_answer(&mut self, request: &Request) -> Result<Frame, Failure> {
+        let codecs = self.codecs();
+        let answer = match self.transactions.finish(request, &codecs, self.setup.transport) {
+            Err(Failure::Silent | Failure::OnlyEcho) if !self.connection.is_open() => return Err(Failure::Dropped),
+            result => result?,
+        };
+        if self.other_masters.may_be_theirs(codecs.of(answer.kind.family), &answer, request) {
+            return Err(Failure::MayBeForeign);
+        }
+        if request.is_broadcast
+            && self.setup.transport != Transport::Gateway
+            && let Some(sender) = answer.address.filter(|sender| *sender != request.to)
+            && self.other_masters.note_broadcast_answer(sender)
+        {
+            let text = format!("The device at address {sender} answers the requests to address {}", request.to);
+            self.log(LogEvent::Warning { text });
+        }
+        answer.refusal.clone().map_or(Ok(answer), |refusal| Err(Failure::Refused(*refusal)))
     }
 }

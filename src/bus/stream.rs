@@ -1,137 +1,207 @@
-//! Devices that talk unasked: noticing their silence, and starting, pausing and restoring a USB probe's stream.
+//! Streaming devices: noticing their silence, collecting their samples, and stopping and starting a stream that can be
+//! switched.
 
 use std::time::Duration;
 
-use super::device::{Device, DeviceId};
-use super::exchange::Ask;
-use super::failure::Failure;
-use super::wire::Wire;
-use crate::protocol::id2hp::Command;
-use crate::time::millis;
+use super::handle::BusHandle;
+use super::state::State;
+use super::transaction::Transaction;
+use crate::model::{Device, DeviceId, Failure, Request, Sample};
+use crate::time::{Time, millis};
 
-/// Long enough to hear a probe at its slowest rate, 1 Hz. Less would risk leaving its stream off when it was on.
+/// Longer than the pause between frames at the slowest rate, 1 Hz.
+pub const LONGEST_PAUSE: Duration = millis(1100);
+/// How long we listen before we take a stream to be off. Less would risk leaving it off when it was on.
 const LISTEN: Duration = millis(1150);
 const SILENCE: Duration = millis(50);
-const REMINDER: Duration = millis(200);
+const REPEAT: Duration = millis(200);
 
-pub async fn watch(wire: Wire, id: DeviceId) {
-    let mut complaint = None;
-    while let Some(device) = wire.unclaimed(id).await {
-        let why = match attend(&wire, &device).await {
+#[derive(Debug, thiserror::Error)]
+#[error("the device does not stop streaming, so its replies cannot be told from its frames")]
+struct KeepsStreaming;
+
+fn switch_of(device: &Device) -> Option<&[Request; 2]> {
+    device.profile.protocol.stream.as_ref()?.switch.as_ref()
+}
+
+pub(super) async fn watch(bus: BusHandle, id: DeviceId) {
+    let mut announced = None;
+    while let Some(device) = bus.await_unclaimed(id).await {
+        let why = match watch_for_a_while(&bus, &device).await {
             Ok(None) | Err(Failure::Link(_) | Failure::Stopped) => None,
             Ok(why) => why,
             Err(failure) => Some(failure.to_string()),
         };
-        if why != complaint
+        if why != announced
             && let Some(why) = &why
         {
-            let held_off = wire.state().stream.held_off;
-            wire.trouble(id, why.clone(), !held_off);
+            let is_stopped = bus.state().stream.is_stopped_by_user;
+            bus.report_trouble(id, why.clone(), !is_stopped);
         }
-        complaint = why;
+        announced = why;
     }
 }
 
-/// Waits out one stretch, and says what was wrong in it.
-async fn attend(wire: &Wire, device: &Device) -> Result<Option<String>, Failure> {
-    let commanded = device.profile.probe().is_some() && wire.state().setup.why_mute().is_none();
-    let held_off = wire.state().stream.held_off;
-    if commanded && wire.is_streaming().await? == held_off {
-        wire.set_streaming(device, !held_off).await?;
-        // A probe that has just been plugged in may be deaf until its power-up test is over.
-        let linked_at = wire.state().linked_at;
-        while !held_off
-            && wire.now() < linked_at + device.timing.startup + SILENCE * 2
-            && !wire.until(wire.now() + REMINDER, |state| state.last_heard > linked_at).await?
+/// Returns what to tell the user if no frame came.
+async fn watch_for_a_while(bus: &BusHandle, device: &Device) -> Result<Option<String>, Failure> {
+    let can_switch = switch_of(device).is_some() && bus.setup().why_silent().is_none();
+    let (is_stopped, timing) = (bus.state().stream.is_stopped_by_user, device.timing);
+    if can_switch && is_streaming(bus).await? == is_stopped {
+        switch(bus, device, !is_stopped).await?;
+        // A device that has just been plugged in may be deaf until it has started.
+        let up_since = bus.state().link.up_since();
+        while !is_stopped
+            && bus.now() < up_since + timing.startup + SILENCE * 2
+            && !bus.until(bus.now() + REPEAT, |state| state.traffic.activity().last_heard > up_since).await?
         {
-            wire.set_streaming(device, true).await?;
+            switch(bus, device, true).await?;
         }
     }
-    let timing = device.timing;
     let patience =
-        if held_off { millis(200) } else { timing.timeout + timing.startup + device.profile.timing.interval * 2 };
-    let began = wire.now();
-    let last_frame = || wire.state().stream.last_frame;
+        if is_stopped { millis(200) } else { timing.timeout + timing.startup + device.profile.timing.interval * 2 };
+    let (began, last_frame) = (bus.now(), || bus.state().stream.last_frame);
     let deadline = if began - last_frame() < patience { last_frame() + patience } else { began + patience };
-    if wire.until(deadline, |state| state.job.claims(device.id) || state.setup.device(device.id).is_none()).await?
-        || wire.now() - last_frame() < patience
-    {
+    let is_taken = |state: &State| state.scheduler.is_claimed(device.id) || state.setup.device(device.id).is_none();
+    if bus.until(deadline, is_taken).await? || bus.now() - last_frame() < patience {
         return Ok(None);
     }
-    let mut state = wire.state();
-    let garbled = state.now - state.last_heard < patience;
-    // A probe that restarted has to be told again. Something else that talks must be told nothing.
-    state.stream.on = state.stream.on.map(|on| on && garbled);
-    let transport = state.setup.transport;
-    if transport.is_remote() && !garbled && !held_off {
-        let now = state.now;
+    let (now, transport, at) = (bus.now(), bus.setup().transport, device.location());
+    let is_garbled = now - bus.activity().last_heard < patience;
+    let mut state = bus.state();
+    // A silent device may have restarted, and must be switched on again. Garbage may come from some other device, which
+    // must be sent nothing.
+    state.stream.is_on = state.stream.is_on.map(|is_on| is_on && is_garbled);
+    if transport.is_remote() && !is_garbled && !is_stopped {
         state.connection.abandon(now);
     }
-    let at = device.whereabouts();
-    Ok(Some(match garbled {
-        _ if held_off => "streaming is switched off".into(),
+    Ok(Some(match is_garbled {
+        _ if is_stopped => "streaming is switched off".into(),
         true if transport.sets_line() => {
             format!(
-                "bytes arrive, but no sound frame, at {at}: the baud or the profile may be wrong, or A and B swapped"
+                "bytes arrive, but no valid frame, at {at}: the baud or the profile may be wrong, or A and B swapped"
             )
         }
-        true => format!("bytes arrive, but no sound frame: {}, or the profile", transport.why_garbled()),
+        true => format!("bytes arrive, but no valid frame: {}, or the profile", transport.why_garbled()),
         false => format!("nothing heard at {at}"),
     }))
 }
 
-pub async fn leave_as_found(wire: &Wire) {
-    let (setup, on, wanted) = {
-        let state = wire.state();
-        (state.setup.clone(), state.stream.on, state.stream.leave_on)
-    };
-    if let Some((device, wanted)) = setup.devices.first().zip(wanted.filter(|_| on != wanted)) {
-        // A zero that was abandoned may still owe its reply, and there is no time to wait for that.
-        wire.state().holds.clear(device.station());
-        // With the link gone there is nothing to be done about it.
-        let _ = wire.set_streaming(device, wanted).await;
+/// Listens, unless it is known already.
+async fn is_streaming(bus: &BusHandle) -> Result<bool, Failure> {
+    if let Some(is_on) = bus.state().stream.is_on {
+        return Ok(is_on);
     }
+    let since = bus.state().link.up_since();
+    // Frames that fail their CRC are still a stream, and not ours to switch off.
+    let is_heard = await_frame(bus, since, since + LISTEN).await? || bus.activity().last_heard > since;
+    let stream = &mut bus.state().stream;
+    let is_on = *stream.is_on.get_or_insert(is_heard);
+    stream.leave_on.get_or_insert(is_on);
+    Ok(is_on)
 }
 
-impl Wire {
-    /// Listens, unless it is known already.
-    pub async fn is_streaming(&self) -> Result<bool, Failure> {
-        let (known, since) = {
-            let state = self.state();
-            (state.stream.on, state.linked_at)
-        };
-        if let Some(on) = known {
-            return Ok(on);
-        }
-        let on = self.until(since + LISTEN, |state| state.stream.last_frame > since).await?;
-        let mut state = self.state();
-        // Frames that fail their CRC are still a stream, and not ours to switch off.
-        let heard = on || state.last_heard > since;
-        let on = *state.stream.on.get_or_insert(heard);
-        state.stream.leave_on.get_or_insert(on);
-        Ok(on)
-    }
+/// Says whether a frame has come after `since`, by the deadline.
+pub async fn await_frame(bus: &BusHandle, since: Time, deadline: Time) -> Result<bool, Failure> {
+    bus.until(deadline, |state| state.stream.last_frame > since).await
+}
 
-    pub async fn set_streaming(&self, device: &Device, on: bool) -> Result<(), Failure> {
-        let command = if on { Command::StreamOn } else { Command::StreamOff };
-        self.send(&Ask::of(device, device.command(command, vec![]))).await.map(|_| ())
-    }
+async fn switch(bus: &BusHandle, device: &Device, on: bool) -> Result<(), Failure> {
+    let Some(requests) = switch_of(device) else { return Ok(()) };
+    bus.send(&Transaction::of(device, requests[usize::from(on)].clone())).await.map(|_| ())
+}
 
-    /// Stops the stream and waits for silence, since replies cannot be told from stream bytes.
-    pub async fn hush(&self, device: &Device) -> Result<(), Failure> {
-        for _ in 0..3 {
-            self.set_streaming(device, false).await?;
-            let give_up = self.now() + device.timing.timeout;
-            while self.now() < give_up {
-                let silent_at = self.state().last_heard + SILENCE;
-                if self.now() >= silent_at {
-                    return Ok(());
-                }
-                self.until(silent_at, |_| false).await?;
+/// The command has no reply and stores nothing, so it is sent again if no frame follows it.
+pub async fn start_stream(bus: &BusHandle, device: &Device) -> Result<(), Failure> {
+    let asked = bus.now();
+    switch(bus, device, true).await?;
+    if await_frame(bus, asked, asked + LONGEST_PAUSE).await? { Ok(()) } else { switch(bus, device, true).await }
+}
+
+/// Returns once the line is silent.
+pub async fn stop_stream(bus: &BusHandle, device: &Device) -> Result<(), Failure> {
+    for _ in 0..3 {
+        switch(bus, device, false).await?;
+        let give_up = bus.now() + device.timing.timeout;
+        while bus.now() < give_up {
+            let silent_at = bus.activity().last_heard + SILENCE;
+            if bus.now() >= silent_at {
+                return Ok(());
             }
+            bus.sleep_until(silent_at).await?;
         }
-        Err(Failure::Implausible(
-            "the probe does not stop streaming, so its replies cannot be told from its frames".into(),
-        ))
+    }
+    Err(Failure::implausible(KeepsStreaming))
+}
+
+/// Stops the stream if there is one that is on, since replies cannot be told from its bytes.
+pub async fn pause_stream(bus: &BusHandle, device: &Device) -> Result<(), Failure> {
+    if switch_of(device).is_some() && is_streaming(bus).await? { stop_stream(bus, device).await } else { Ok(()) }
+}
+
+/// The user wants the stream on, or off, from now on.
+pub fn set_wanted(bus: &BusHandle, on: bool) {
+    let stream = &mut bus.state().stream;
+    (stream.leave_on, stream.is_stopped_by_user) = (Some(on), !on);
+}
+
+/// For a stream that has ignored the command to stop.
+pub fn note_still_on(bus: &BusHandle) {
+    bus.state().stream.is_on = Some(true);
+    set_wanted(bus, true);
+}
+
+/// Collects samples until there are `least` of them and `span` has passed.
+pub async fn collect_samples(
+    bus: &BusHandle,
+    device: &Device,
+    least: usize,
+    span: Duration,
+) -> Result<Vec<Sample>, Failure> {
+    if switch_of(device).is_some() && !is_streaming(bus).await? {
+        start_stream(bus, device).await?;
+    }
+    bus.state().traffic.collected.samples = Some((device.id, vec![]));
+    let deadline =
+        bus.now() + span + device.timing.timeout + device.timing.startup + Duration::from_secs(least as u64 - 1);
+    let has_enough =
+        |state: &State| state.traffic.collected.samples.as_ref().is_some_and(|(_, all)| all.len() >= least);
+    let enough = bus.sleep(span).await.and(bus.until(deadline, has_enough).await);
+    let samples = bus.state().traffic.collected.samples.take().map(|(_, all)| all).unwrap_or_default();
+    if enough? { Ok(samples) } else { Err(Failure::Silent) }
+}
+
+/// Runs `work`, and then switches the stream back to how it should be. If the bus `is_polling`, that is on, unless the
+/// user has stopped it. Otherwise it is as it was found, unless the work was to change that.
+pub(super) async fn restoring_stream<T>(
+    bus: &BusHandle,
+    device: &Device,
+    is_polling: bool,
+    work: impl Future<Output = Result<T, Failure>>,
+) -> Result<T, Failure> {
+    if switch_of(device).is_none() {
+        return work.await;
+    }
+    is_streaming(bus).await?;
+    let result = work.await;
+    let stream = bus.state().stream;
+    // If this fails, the bus tries again as it leaves.
+    let _ = match if is_polling { Some(!stream.is_stopped_by_user) } else { stream.leave_on } {
+        wanted if wanted == stream.is_on => Ok(()),
+        Some(true) => start_stream(bus, device).await,
+        Some(false) => stop_stream(bus, device).await,
+        None => Ok(()),
+    };
+    result
+}
+
+pub(super) async fn leave_as_found(bus: &BusHandle) {
+    let stream = bus.state().stream;
+    if let Some((device, wanted)) = bus.setup().devices.first().zip(stream.leave_on)
+        && stream.is_on != Some(wanted)
+    {
+        // A job that was abandoned may still be owed its reply, and there is no time to wait for that.
+        bus.expect_no_late_reply(device.bus_address());
+        // If the link has gone, nothing can be done about it.
+        let _ = switch(bus, device, wanted).await;
     }
 }

@@ -1,35 +1,31 @@
-//! The arguments. They are a contract with users' scripts: add to them, and change nothing.
+//! The shared arguments. They are a contract with users' scripts: add to them, and change nothing.
 
 use std::path::PathBuf;
 use std::time::Duration;
 
-use clap::{Args, Parser, Subcommand};
+use clap::Args;
 
 use super::output::Format;
-use super::{change, decode, export, get, profile, read, scan, sim, sniff};
-use crate::profile::{Pins, Polarity};
-use crate::time::parse_duration;
+use crate::model::{Pins, Polarity};
+use crate::text::{parse_decimal, split_unit};
+use crate::time::{BadDuration, parse_duration};
 
-const MAIN_HELP: &str = "\
-TARGET is [PROFILE[:ADDRESS]@]PORT[,BAUD][,FRAMING]. What is left out comes from the profile.
-PORT is a device, tcp:// or rfc2217://HOST:PORT for a serial bridge, or modbus-tcp://HOST:PORT for a gateway.
-Exit codes: 0 done and verified; 1 the device, link or disk failed or refused; 2 bad input, nothing written.
-
-Examples:
-  probetop --demo
-  probetop /dev/ttyUSB0
-  probetop vts-co2:7@/dev/ttyUSB0 ep5000:3@/dev/ttyUSB0,19200 id2hp-usb@/dev/ttyACM0";
-
-/// A terminal monitor and configurator for serial and RS-485 instruments.
-#[derive(Parser)]
-#[command(name = "probetop", version, after_help = MAIN_HELP, max_term_width = 110, subcommand_precedence_over_arg = true)]
-pub struct Cli {
-    #[command(subcommand)]
-    pub command: Option<Command>,
-    #[command(flatten)]
-    pub monitor: Monitor,
-    #[command(flatten)]
-    pub global: Global,
+#[derive(Debug, thiserror::Error)]
+pub enum BadArgument {
+    #[error("give on or off")]
+    Level,
+    #[error("give high or low: the level of RTS while sending")]
+    Polarity,
+    #[error(transparent)]
+    Duration(#[from] BadDuration),
+    #[error("it must be more than 0")]
+    ZeroDuration,
+    #[error("give a size of at least 1kB, such as 500MB")]
+    Size,
+    #[error("give an address from 0 to 255, or a range such as 1-32")]
+    AddressRange,
+    #[error("give a duration such as 90s, or a time with its zone such as 2026-01-05T10:00:00Z")]
+    TimeBound,
 }
 
 #[derive(Args)]
@@ -37,6 +33,9 @@ pub struct Global {
     /// Send nothing that could change a device
     #[arg(long, global = true, display_order = 900)]
     pub read_only: bool,
+    /// For suggesting a command when a target looks like a misspelt one.
+    #[arg(skip)]
+    pub command_names: Vec<String>,
 }
 
 #[derive(Args)]
@@ -52,25 +51,17 @@ pub struct Monitor {
     #[arg(long, visible_alias = "listen")]
     pub sniff: bool,
     #[command(flatten)]
-    pub look: Look,
+    pub display: DisplayOptions,
 }
 
 impl Monitor {
     pub fn is_used(&self) -> bool {
-        let Sources { targets, config, demo, interval, timeout, startup, fields, line } = &self.sources;
-        *demo
-            || self.sniff
-            || !targets.is_empty()
-            || !fields.is_empty()
-            || config.is_some()
-            || self.record.is_some()
-            || interval.or(*timeout).or(*startup).is_some()
-            || line.pins() != Pins::default()
+        self.sniff || self.record.is_some() || self.sources != Sources::default()
     }
 }
 
 #[derive(Args)]
-pub struct Look {
+pub struct DisplayOptions {
     /// dark, light, high-contrast, colour-blind, monochrome, one of your own, or a file
     #[arg(long, value_name = "NAME")]
     pub theme: Option<String>,
@@ -85,7 +76,7 @@ pub struct Look {
     pub mouse: bool,
 }
 
-#[derive(Args, Default)]
+#[derive(Args, Default, PartialEq)]
 pub struct Sources {
     /// The devices, each as PROFILE:ADDRESS@PORT. A bare port is searched
     #[arg(value_name = "TARGET")]
@@ -112,7 +103,7 @@ pub struct Sources {
     pub line: LineControl,
 }
 
-#[derive(Args, Clone, Copy, Default)]
+#[derive(Args, Clone, Copy, Default, PartialEq)]
 pub struct LineControl {
     /// Hold DTR on or off
     #[arg(long, value_name = "on|off", value_parser = level)]
@@ -131,19 +122,19 @@ impl LineControl {
     }
 }
 
-fn level(text: &str) -> Result<bool, &'static str> {
+fn level(text: &str) -> Result<bool, BadArgument> {
     match text.to_lowercase().as_str() {
         "on" | "high" | "true" | "1" => Ok(true),
         "off" | "low" | "false" | "0" => Ok(false),
-        _ => Err("give on or off"),
+        _ => Err(BadArgument::Level),
     }
 }
 
-fn polarity(text: &str) -> Result<Polarity, &'static str> {
+fn polarity(text: &str) -> Result<Polarity, BadArgument> {
     match text.to_lowercase().as_str() {
         "high" => Ok(Polarity::High),
         "low" => Ok(Polarity::Low),
-        _ => Err("give high or low: the level of RTS while sending"),
+        _ => Err(BadArgument::Polarity),
     }
 }
 
@@ -170,79 +161,6 @@ pub struct Printing {
     pub format: Format,
 }
 
-#[derive(Subcommand)]
-pub enum Command {
-    /// Print samples
-    #[command(
-        after_help = "Examples:\n  probetop read vts-co2:7@/dev/ttyUSB0 --count 1\n  probetop read id2hp-usb@/dev/ttyACM0 --duration 10 --fields p0,airspeed --format csv"
-    )]
-    Read(read::Read),
-    /// Print a device's identity and settings
-    #[command(
-        after_help = "Examples:\n  probetop get ep5000:3@/dev/ttyUSB0\n  probetop get modbus:1@/dev/ttyUSB0,9600,8N1 holding:0-9 holding:10:f32:CDAB"
-    )]
-    Get(get::Arguments),
-    /// Change settings, and verify them
-    #[command(
-        after_help = "Examples:\n  probetop set ep5000:3@/dev/ttyUSB0 heating_setpoint=21,5 cooling_setpoint=27\n  probetop set vts-co2:7@/dev/ttyUSB0 address=12 baud=9600 --yes"
-    )]
-    Set(change::Set),
-    /// Run an action, such as zero or reset
-    #[command(
-        after_help = "Examples:\n  probetop do id2hp-usb@/dev/ttyACM0 zero\n  probetop do id2hp-usb@/dev/ttyACM0 eeprom-restore backup.toml"
-    )]
-    Do(change::Do),
-    /// Find the devices on a port
-    #[command(
-        after_help = "Examples:\n  probetop scan /dev/ttyUSB0\n  probetop scan /dev/ttyUSB0 --baud 9600,19200 --address 1-32 --patient"
-    )]
-    Scan(scan::Arguments),
-    /// Listen without ever transmitting, and print frames
-    #[command(
-        after_help = "Examples:\n  probetop sniff /dev/ttyUSB0,9600,8N1\n  probetop sniff vts-co2:7@/dev/ttyUSB0 --duration 1m --format jsonl"
-    )]
-    Sniff(sniff::Arguments),
-    /// Explain bytes
-    #[command(
-        after_help = "Examples:\n  probetop decode 07 03 02 02 64 30 CF\n  probetop decode --profile svs --file capture.bin"
-    )]
-    Decode(decode::Arguments),
-    /// Record without a screen
-    #[command(
-        after_help = "Examples:\n  probetop record id2hp-usb@/dev/ttyACM0 -o run.pcapng --duration 2h\n  probetop record --config bench.toml -o night.pcapng --rotate-time 1h"
-    )]
-    Record(read::Record),
-    /// Play a recording on screen
-    #[command(after_help = "Examples:\n  probetop replay run.pcapng")]
-    Replay(Replay),
-    /// Turn a recording into samples
-    #[command(
-        after_help = "Examples:\n  probetop export run.pcapng -o run.csv\n  probetop export run.pcapng --fields airspeed --from 10 --to 2m --average 1s --format tsv"
-    )]
-    Export(export::Arguments),
-    /// Simulate devices on a pseudo-terminal
-    #[command(after_help = sim::help())]
-    Sim(sim::Arguments),
-    /// List the serial ports, and who holds them
-    #[command(after_help = "Examples:\n  probetop ports")]
-    Ports(Printing),
-    /// List, show, check and import device profiles
-    #[command(
-        subcommand,
-        after_help = "Examples:\n  probetop profile show vts-co2\n  probetop profile import meter.csv"
-    )]
-    Profile(profile::Command),
-    /// Print a shell's completion script
-    #[command(after_help = "Examples:\n  probetop completions bash")]
-    Completions {
-        /// The shell
-        shell: clap_complete::Shell,
-    },
-    /// Print the manual page
-    #[command(after_help = "Examples:\n  probetop man | man -l -")]
-    Man,
-}
-
 #[derive(Args)]
 pub struct OneDevice {
     /// The device, as PROFILE:ADDRESS@PORT
@@ -261,36 +179,32 @@ pub struct OneDevice {
 
 #[derive(Args)]
 pub struct Replay {
-    /// The recording
-    pub file: PathBuf,
     #[command(flatten)]
-    pub substitutes: Substitutes,
+    pub recording: Recording,
     #[command(flatten)]
-    pub look: Look,
+    pub display: DisplayOptions,
 }
 
 #[derive(Args)]
-pub struct Substitutes {
+pub struct Recording {
+    /// The recording
+    pub file: PathBuf,
     /// Decode with this profile in place of the recorded one. RECORDED=PROFILE says which
     #[arg(long, value_name = "PROFILE")]
     pub profile: Vec<String>,
 }
 
-pub fn positive(text: &str) -> Result<Duration, String> {
-    let duration = parse_duration(text).map_err(|error| error.to_string())?;
-    if duration.is_zero() { Err("it must be more than 0".into()) } else { Ok(duration) }
+pub fn positive(text: &str) -> Result<Duration, BadArgument> {
+    let duration = parse_duration(text)?;
+    if duration.is_zero() { Err(BadArgument::ZeroDuration) } else { Ok(duration) }
 }
 
-fn size(text: &str) -> Result<u64, String> {
+fn size(text: &str) -> Result<u64, BadArgument> {
     let lower = text.trim().to_lowercase();
-    let (number, unit) = crate::text::split_unit(&lower);
+    let (number, unit) = split_unit(&lower);
     let power =
         ["", "k", "m", "g"].iter().position(|prefix| *prefix == unit.trim_end_matches('b').trim_end_matches('i'));
     let base: f64 = if unit.contains('i') { 1024.0 } else { 1000.0 };
-    let bytes =
-        crate::text::parse_decimal(number).ok().zip(power).map(|(number, power)| number * base.powi(power as i32));
-    bytes
-        .filter(|bytes| *bytes >= 1000.0)
-        .map(|bytes| bytes as u64)
-        .ok_or("give a size of at least 1kB, such as 500MB".into())
+    let bytes = parse_decimal(number).ok().zip(power).map(|(number, power)| number * base.powi(power as i32));
+    bytes.filter(|bytes| *bytes >= 1000.0).map(|bytes| bytes as u64).ok_or(BadArgument::Size)
 }

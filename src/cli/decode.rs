@@ -1,29 +1,25 @@
 //! `decode`: explains pasted bytes.
 
-use std::io::{self, BufWriter, IsTerminal, Write};
+use std::cmp::Reverse;
+use std::fs::File;
+use std::io::{self, BufWriter, IsTerminal, Read, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::args::Printing;
+use super::messages::{CommandResult, usage};
 use super::output::FramePrinter;
-use super::{Done, usage};
-use crate::bus::device::Device;
 use crate::bus::explain;
-use crate::bus::setup::Setup;
-use crate::bus::transport::Transport;
-use crate::files::target;
-use crate::files::{self, profiles::Profiles};
-use crate::profile::value::{Reason, Value};
-use crate::protocol::Fit;
-use crate::protocol::dialects::{Dialects, Listening};
-use crate::protocol::dump;
-use crate::protocol::frame::{Frame, Kind, Verdict};
-use crate::protocol::framer::Framer;
-use crate::protocol::modbus::shape::{self, Role};
+use crate::drivers::modbus::frame_length::looks_like_tcp;
+use crate::drivers::{self, dissectors};
+use crate::files::profiles::Profiles;
+use crate::files::{self, target};
+use crate::framing::{Framer, Listening, hex_dump};
+use crate::model::{Device, Frame, Reason, Setup, Transport, Value, Verdict};
 use crate::time::Time;
 
-/// How much of the input is tried in each protocol.
-const TRIAL: usize = 8192;
+/// How much of the input is used to detect the protocol.
+const DETECTION_BYTES: usize = 8192;
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -40,130 +36,75 @@ pub struct Arguments {
     printing: Printing,
 }
 
-/// One way of reading the bytes.
-struct Reading {
-    device: Option<Arc<Device>>,
-    transport: Transport,
+/// Cuts the bytes into frames as a listener with this set-up would. It has one device at most.
+fn each_frame(setup: &Setup, bytes: &[u8], mut visit: impl FnMut(Frame) -> io::Result<()>) -> io::Result<()> {
+    let codecs = drivers::families().codecs(setup, Listening::ToTranscript);
+    let mut framer = Framer::new(Arc::new(codecs), setup.first_line());
+    for chunk in bytes.chunks(DETECTION_BYTES).map(Some).chain([None]) {
+        match chunk {
+            Some(chunk) => framer.heard(Time::default(), chunk),
+            None => framer.settle(Time::default()),
+        }
+        framer.take_frames().try_for_each(&mut visit)?;
+    }
+    Ok(())
 }
 
-impl Reading {
-    fn each_frame(
-        &self,
-        bytes: &[u8],
-        mut visit: impl FnMut(Frame, Option<&Device>) -> io::Result<()>,
-    ) -> io::Result<()> {
-        let setup = Setup {
-            transport: self.transport,
-            listening: true,
-            devices: self.device.iter().cloned().collect(),
-            ..Setup::default()
-        };
-        let mut dialects = Dialects { listening: Listening::ToTranscript, ..setup.dialects() };
-        // The profile is for whatever address the bytes bear.
-        if !dialects.swapped_crc.is_empty() {
-            dialects.swapped_crc = (0..=255).collect();
-        }
-        let mut framer = Framer::new(dialects, setup.first_line());
-        for chunk in bytes.chunks(TRIAL).map(Some).chain([None]) {
-            match chunk {
-                Some(chunk) => framer.heard(Time::default(), chunk),
-                None => framer.settle(Time::default()),
-            }
-            for frame in framer.take_frames() {
-                let is_modbus = matches!(frame.kind, Kind::Modbus(..));
-                visit(frame, self.device.as_deref().filter(|device| device.profile.modbus().is_some() == is_modbus))?;
-            }
+/// Counts the bytes that decode well, by four measures. The first, a valid checksum, matters most.
+fn score(setup: &Setup, bytes: &[u8]) -> [usize; 4] {
+    let mut score = [0; 4];
+    let _ = each_frame(setup, bytes, |frame| {
+        let held = setup.devices.first().map_or(vec![], |device| explain::fields(dissectors(), &frame, device));
+        let plausible = !held.is_empty() && held.iter().all(|held| held.value != Value::Absent(Reason::LooksSwapped));
+        // Almost any bytes can be read as a damaged Modbus frame, so a stream's header breaks a tie.
+        let has_header = frame.is_unsolicited();
+        let measures = [frame.verdict == Verdict::Ok, frame.verdict != Verdict::Junk, plausible, has_header];
+        for (score, counts) in score.iter_mut().zip(measures) {
+            *score += frame.bytes.len() * usize::from(counts);
         }
         Ok(())
-    }
-
-    /// How much of the bytes it makes sense of: those with a good checksum count most.
-    fn score(&self, bytes: &[u8]) -> [usize; 4] {
-        let mut score = [0; 4];
-        let _ = self.each_frame(&bytes[..bytes.len().min(TRIAL)], |frame, device| {
-            let held = device.map(|device| explain::held(&frame, device)).unwrap_or_default();
-            let sensible =
-                !held.is_empty() && held.iter().all(|held| held.value != Value::Absent(Reason::LooksSwapped));
-            // Nearly anything passes for damaged Modbus, so a stream's header settles a tie.
-            let has_header = matches!(frame.kind, Kind::Stream(_));
-            let merits = [frame.verdict == Verdict::Ok, frame.verdict != Verdict::Junk, sensible, has_header];
-            for (score, counts) in score.iter_mut().zip(merits) {
-                *score += frame.bytes.len() * usize::from(counts);
-            }
-            Ok(())
-        });
-        score
-    }
+    });
+    score
 }
 
-/// How many well-formed Modbus TCP frames `bytes` starts with, and what follows them.
-fn tcp_run(mut bytes: &[u8]) -> (usize, &[u8]) {
-    let mut count = 0;
-    while let Fit::Yes(length) = shape::fit_tcp(bytes) {
-        let pdu = &bytes[7..length];
-        let lengths = [Role::Request, Role::Reply].map(|role| shape::pdu_length(pdu, role));
-        // Without data, an unknown function is more likely the CRC of an RTU request for two registers.
-        let is_unknown = lengths == [Fit::No, Fit::No] && pdu.len() > 1 && pdu[0] != 0;
-        if !(is_unknown || lengths.contains(&Fit::Yes(pdu.len()))) {
-            break;
-        }
-        (count, bytes) = (count + 1, &bytes[length..]);
-    }
-    (count, bytes)
+fn parse_file(source: io::Result<impl Read>, path: &Path) -> CommandResult<Vec<u8>> {
+    let contents = files::read_from(source, path, hex_dump::LARGEST).map_err(usage)?;
+    hex_dump::parse_file(&contents).map_err(|error| usage(format!("{}, {error}", path.display())))
 }
 
-/// Modbus TCP has no checksum, and any three zero bytes look like its header. So its frames must fill the input, or
-/// come several in a row.
-fn is_modbus_tcp(bytes: &[u8]) -> bool {
-    const CONVINCING: usize = 3;
-    let bytes = &bytes[..bytes.len().min(TRIAL)];
-    let (count, rest) = tcp_run(bytes);
-    (count > 0 && shape::fit_tcp(rest) == Fit::More) || (0..bytes.len()).any(|at| tcp_run(&bytes[at..]).0 >= CONVINCING)
-}
-
-pub fn run(args: Arguments) -> Done {
+pub fn run(args: Arguments) -> CommandResult {
     let bytes = match args.file.as_deref() {
-        None if !args.hex.is_empty() => dump::parse(&args.hex.join(" ")).map_err(usage)?,
+        None if !args.hex.is_empty() => hex_dump::parse(&args.hex.join(" ")).map_err(usage)?,
         None if io::stdin().is_terminal() => {
             return Err(usage("give some hex, such as 07 03 02 02 64 30 CF, or --file FILE"));
         }
-        path => {
-            let path = path.filter(|path| *path != Path::new("-")).unwrap_or(Path::new("/dev/stdin"));
-            dump::parse_file(&files::read(path, dump::LARGEST).map_err(usage)?)
-                .map_err(|error| usage(format!("{}, {error}", path.display())))?
-        }
+        Some(path) if path != Path::new("-") => parse_file(File::open(path), path)?,
+        _ => parse_file(Ok(io::stdin()), Path::new("/dev/stdin"))?,
     };
     if bytes.is_empty() {
         return Err(usage("there are no bytes to decode"));
     }
     let profiles = Profiles::load();
-    // A Modbus reply does not tell its model, but a fixed frame does.
+    // A Modbus frame does not identify the device, but a fixed-format frame does, so each such profile is tried.
     let devices: Vec<Option<Device>> = match &args.profile {
         Some(spec) => vec![Some(target::device(spec, "", &profiles).map_err(usage)?)],
-        None => [None]
-            .into_iter()
-            .chain(
-                profiles
-                    .catalog
-                    .profiles()
-                    .filter(|profile| profile.modbus().is_none())
-                    .map(|profile| Some(Device::new(profile.clone(), ""))),
-            )
-            .collect(),
+        None => {
+            let fixed_format = profiles.catalog.profiles().filter(|profile| !profile.protocol.polls_in_rounds);
+            [None].into_iter().chain(fixed_format.map(|profile| Some(Device::new(profile.clone(), "")))).collect()
+        }
     };
-    let over_tcp = devices
-        .first()
-        .filter(|_| is_modbus_tcp(&bytes))
-        .filter(|device| device.as_ref().is_none_or(|device| device.profile.modbus().is_some()))
-        .cloned();
-    let ways = devices
-        .into_iter()
-        .map(|device| (device, Transport::Serial))
-        .chain(over_tcp.map(|device| (device, Transport::ModbusTcp)));
-    let readings = ways.map(|(device, transport)| Reading { device: device.map(Arc::new), transport });
-    let Some(best) = readings.min_by_key(|reading| std::cmp::Reverse(reading.score(&bytes))) else { return Ok(()) };
+    let listener = |device: &Option<Device>, transport| {
+        let devices = device.iter().cloned().map(Arc::new).collect();
+        Setup { transport, listening: true, devices, ..Setup::default() }
+    };
+    let mut candidates: Vec<_> = devices.iter().map(|device| listener(device, Transport::Serial)).collect();
+    let start = &bytes[..bytes.len().min(DETECTION_BYTES)];
+    if devices[0].as_ref().is_none_or(|device| device.profile.protocol.has_gateways) && looks_like_tcp(start) {
+        candidates.push(listener(&devices[0], Transport::Gateway));
+    }
+    let Some(best) = candidates.iter().min_by_key(|setup| Reverse(score(setup, start))) else { return Ok(()) };
     let (mut printer, mut out) = (FramePrinter::new(args.printing.format, false), BufWriter::new(io::stdout().lock()));
     printer.detailed = bytes.len() <= 300;
-    best.each_frame(&bytes, |frame, device| printer.print(&mut out, &frame, None, device))?;
+    each_frame(best, &bytes, |frame| printer.print(&mut out, &frame, None, best.devices.first().map(Arc::as_ref)))?;
     Ok(out.flush()?)
 }

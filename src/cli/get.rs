@@ -4,16 +4,12 @@ use std::io::{self, Write};
 use std::sync::Arc;
 
 use super::args::{Global, OneDevice};
+use super::messages::{CommandResult, failed, say, usage};
 use super::output::{Format, SamplePrinter};
 use super::session::Session;
 use super::sources::one_device;
-use super::{Done, failed, say, usage};
-use crate::bus::device::Device;
-use crate::bus::event::Sample;
-use crate::bus::job::Job;
+use crate::model::{Device, Field, Job, Reason, Sample, Value, choose_fields};
 use crate::platform::clock;
-use crate::profile::raw;
-use crate::profile::value::{Reason, Value};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -24,9 +20,9 @@ pub struct Arguments {
     names: Vec<String>,
 }
 
-pub fn run(args: Arguments, global: &Global) -> Done {
+pub fn run(args: Arguments, global: &Global) -> CommandResult {
     let (setup, device, options) = one_device(&args.device, global)?;
-    let (profile, mut fields) = raw::choose(&device.profile, &args.names).map_err(usage)?;
+    let (profile, mut fields) = choose_fields(&device.profile, &args.names).map_err(usage)?;
     if fields.is_empty() {
         fields = profile.identity_and_settings();
     }
@@ -40,17 +36,11 @@ pub fn run(args: Arguments, global: &Global) -> Done {
     let shown = || device.fields.iter().map(|&id| (&device.profile.fields[id], &sample.values[id]));
     let out = &mut io::stdout().lock();
     if args.device.printing.format == Format::Table {
-        let name = |field: &crate::profile::field::Field| {
-            if field.name.contains(':') { field.label.clone() } else { field.name.clone() }
-        };
+        let name = |field: &Field| if field.name.contains(':') { field.label.clone() } else { field.name.clone() };
         let width = shown().map(|(field, _)| name(field).len()).max().unwrap_or_default();
         for (field, value) in shown() {
-            writeln!(
-                out,
-                "{:width$}  {}",
-                name(field),
-                if value.is_absent() { field.show(value) } else { field.quote(value) }
-            )?;
+            let text = if value.is_absent() { field.show(value) } else { field.quote(value) };
+            writeln!(out, "{:width$}  {text}", name(field))?;
         }
     } else {
         let mut printer = SamplePrinter::new(args.device.printing.format, std::slice::from_ref(&device), false);

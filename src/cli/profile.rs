@@ -5,14 +5,14 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::args::Printing;
-use super::output::Rows;
-use super::{Done, say, usage};
-use crate::files::{
-    self,
-    profiles::{self, Profiles},
-};
+use super::messages::{CommandResult, say, usage};
+use super::output::{Rows, cells};
+use crate::bus::{Review, driver_of};
+use crate::document;
+use crate::files;
+use crate::files::profiles::{self, Profiles};
 use crate::import::{self, Numbering};
-use crate::profile::{Origin, Profile, blocks, raw};
+use crate::model::{Origin, Profile};
 use crate::text::{counted, printable};
 
 #[derive(clap::Subcommand)]
@@ -42,21 +42,11 @@ pub enum Command {
         file: PathBuf,
         /// How the table counts addresses
         #[arg(long, value_enum)]
-        numbering: Option<Counting>,
+        numbering: Option<Numbering>,
     },
 }
 
-#[derive(Clone, Copy, clap::ValueEnum)]
-pub enum Counting {
-    /// From 0, as on the wire
-    Wire,
-    /// From 1
-    FromOne,
-    /// 40001 is holding register 0, and 30001 input register 0
-    Reference,
-}
-
-pub fn run(command: Command) -> Done {
+pub fn run(command: Command) -> CommandResult {
     let (profiles, out) = (Profiles::load(), &mut io::stdout());
     let find = |spec: &str| match Path::new(spec) {
         path if path.is_file() => profiles::load_file(path).map(Arc::new).map_err(usage),
@@ -71,18 +61,9 @@ pub fn run(command: Command) -> Done {
                     Origin::File(path) => path.clone(),
                     Origin::Replacement(path) => format!("{path}, in place of the built-in one"),
                 };
-                vec![
-                    profile.name.clone().into(),
-                    profile.line.to_string().into(),
-                    profile.title.clone().into(),
-                    origin.into(),
-                ]
+                cells((&profile.name, profile.line.to_string(), &profile.title, origin))
             };
-            Rows::print_all(
-                format,
-                &["name", "line", "title", "origin"],
-                &profiles.catalog.profiles().map(row).collect::<Vec<_>>(),
-            )?;
+            Rows::print_all(format, &["name", "line", "title", "origin"], profiles.catalog.profiles().map(row))?;
         }
         Command::Show { name } => {
             find(&name)?.source.lines().try_for_each(|line| writeln!(out, "{}", printable(line)))?
@@ -90,40 +71,15 @@ pub fn run(command: Command) -> Done {
         Command::Check { files } => {
             for file in files {
                 let profile = find(&file)?;
-                for (field, hint) in profile
-                    .fields
-                    .iter()
-                    .filter_map(|field| Some((field, raw::reference_hint(field.block()?.start.into())?)))
-                    .take(3)
-                {
-                    say(format!(
-                        "Note: {} is at wire address {}; {hint}",
-                        field.name,
-                        field.block().map_or(0, |block| block.start)
-                    ));
-                }
-                for doubt in profile.fields.iter().filter_map(|field| profile.doubt_about(field)) {
-                    say(format!("Warning: {doubt}"));
-                }
-                let reads = profile.modbus().map(|_| {
-                    format!(", read in {}", counted(blocks::plan(&profile, &profile.readings()).len(), "request"))
-                });
-                writeln!(
-                    out,
-                    "{}: ok, {}{}",
-                    printable(&file),
-                    counted(profile.fields.len(), "field"),
-                    reads.unwrap_or_default()
-                )?;
+                let Review { notes, requests } = driver_of(&profile).review(&profile);
+                notes.iter().for_each(say);
+                let reads = requests.map(|count| format!(", read in {}", counted(count, "request")));
+                let fields = counted(profile.fields.len(), "field");
+                writeln!(out, "{}: ok, {fields}{}", printable(&file), reads.unwrap_or_default())?;
             }
         }
         Command::Import { file, numbering } => {
-            let numbering = numbering.map(|counting| match counting {
-                Counting::Wire => Numbering::Wire,
-                Counting::FromOne => Numbering::FromOne,
-                Counting::Reference => Numbering::Reference,
-            });
-            let imported = files::read(&file, import::LARGEST)
+            let imported = files::read(&file, document::LARGEST)
                 .and_then(|bytes| import::import(&bytes, &file.to_string_lossy(), numbering))
                 .map_err(usage)?;
             imported.notes.iter().for_each(say);

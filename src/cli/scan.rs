@@ -1,19 +1,20 @@
-//! `scan`.
+//! `ports` and `scan`: finding the ports, and the devices on one.
 
 use std::io;
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
-use super::args::{Global, LineControl, Printing, Sources, positive};
-use super::output::{Format, Rows};
+use clap::builder::PossibleValuesParser;
+
+use super::args::{BadArgument, Global, LineControl, Printing, Sources, positive};
+use super::messages::{CommandResult, failed, progress, say, usage};
+use super::output::{Format, Rows, cells};
 use super::session::Session;
 use super::sources::Bench;
-use super::{Done, failed, progress, say, usage};
-use crate::bus::event::Event;
-use crate::bus::job::Job;
-use crate::bus::scan::{self, Finding, Scan};
-use crate::platform::signals;
-use crate::protocol::line::{Framing, parse_baud};
+use crate::bus::scan;
+use crate::drivers;
+use crate::model::{Event, Finding, Framing, Job, Scan, parse_baud};
+use crate::platform::{ports, signals};
 use crate::text::parse_integer;
 use crate::time::{brief, millis};
 
@@ -31,8 +32,8 @@ pub struct Arguments {
     #[arg(long, value_name = "FRAMING,...", value_delimiter = ',')]
     framing: Vec<Framing>,
     /// Only these protocols
-    #[arg(long, value_name = "PROTOCOL,...", value_delimiter = ',', ignore_case = true)]
-    protocol: Vec<Protocol>,
+    #[arg(long, value_name = "PROTOCOL,...", value_delimiter = ',', ignore_case = true, value_parser = protocol_names())]
+    protocol: Vec<String>,
     /// Listen for 4 s first, and wait for each address in turn
     #[arg(long)]
     patient: bool,
@@ -48,44 +49,51 @@ pub struct Arguments {
     printing: Printing,
 }
 
-#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
-enum Protocol {
-    Modbus,
-    #[value(name = "id2hp")]
-    Probe,
+fn protocol_names() -> PossibleValuesParser {
+    PossibleValuesParser::new(drivers::families().searches().map(|(_, search)| search.name()))
 }
 
-fn addresses(text: &str) -> Result<RangeInclusive<u8>, String> {
+fn addresses(text: &str) -> Result<RangeInclusive<u8>, BadArgument> {
     let (first, last) = text.split_once('-').unwrap_or((text, text));
     let range = parse_integer(first).zip(parse_integer(last)).map(|(first, last)| first..=last);
-    range.filter(|range| !range.is_empty()).ok_or("give an address from 0 to 255, or a range such as 1-32".into())
+    range.filter(|range| !range.is_empty()).ok_or(BadArgument::AddressRange)
 }
 
-pub fn run(args: Arguments, global: &Global) -> Done {
-    let bench = Bench::of(&Sources { targets: vec![args.port.clone()], line: args.line, ..Sources::default() })?;
-    let port = bench
-        .ports
-        .first()
-        .filter(|port| port.setup.devices.is_empty())
-        .ok_or_else(|| usage("scan takes a bare port, such as /dev/ttyUSB0"))?;
+pub fn ports(format: Format) -> CommandResult {
+    let ports = ports::list();
+    if ports.is_empty() {
+        say(ports::missing_hint());
+    }
+    let rows = ports.into_iter().map(|port| {
+        cells((port.path, port.usb_id, port.description, port.serial_number, port.held_by, port.stable_name))
+    });
+    Ok(Rows::print_all(format, &["port", "usb_id", "description", "serial_number", "held_by", "stable_name"], rows)?)
+}
+
+pub fn run(args: Arguments, global: &Global) -> CommandResult {
+    let sources = Sources { targets: vec![args.port.clone()], line: args.line, ..Sources::default() };
+    let bench = Bench::load(&sources, global)?;
+    let bare_port = bench.ports.first().filter(|port| port.setup.devices.is_empty());
+    let port = bare_port.ok_or_else(|| usage("scan takes a bare port, such as /dev/ttyUSB0"))?;
     bench.profiles.catalog.broken().for_each(|error| say(format!("Passing over {error}")));
-    let usual = port.scan(&bench.profiles);
-    let skips = |protocol| !args.protocol.is_empty() && !args.protocol.contains(&protocol);
+    let defaults = port.scan(&bench.profiles);
+    let is_named = |name: &str| args.protocol.iter().any(|named| named.eq_ignore_ascii_case(name));
+    let families =
+        drivers::families().searches().filter(|(_, search)| is_named(search.name())).map(|it| it.0).collect();
     let scan = Scan {
         exhaustive: args.all || args.baud.len() > 1,
-        bauds: [usual.bauds, args.baud].concat(),
-        framings: [usual.framings, args.framing].concat(),
+        bauds: [defaults.bauds, args.baud].concat(),
+        framings: [defaults.framings, args.framing].concat(),
         addresses: args.address,
-        skip_modbus: skips(Protocol::Modbus),
-        skip_probes: skips(Protocol::Probe),
+        families,
         listen: if args.patient { scan::LONG_LISTEN } else { scan::BRIEF_LISTEN },
         timeout: args.timeout.or(args.patient.then_some(millis(1000))),
-        ..usual
+        ..defaults
     };
     let format = args.printing.format;
     let mut rows = Rows::new(format, &["target", "profile", "address", "baud", "framing"]);
     let (mut found, mut hinted, mut printed) = (0, false, Ok(()));
-    let scanned = Session::open(port.setup.clone(), bench.options(global))?.run(Job::Scan(scan), |event| match event {
+    let scanned = Session::open(port.setup.clone(), bench.options)?.run(Job::Scan(scan), |event| match event {
         Event::Scan(_, Finding::Progress { doing, left, .. }) => {
             progress(&format!("{doing}, at most {} left", brief(left.max(millis(1000)))))
         }
@@ -96,13 +104,8 @@ pub fn run(args: Arguments, global: &Global) -> Done {
         Event::Scan(_, Finding::Found { device, .. }) => {
             progress("");
             found += 1;
-            let row = [
-                device.target().into(),
-                device.profile.name.clone().into(),
-                device.station().address().into(),
-                device.line.baud.into(),
-                device.line.framing.to_string().into(),
-            ];
+            let (address, line) = (device.bus_address().number(), device.line);
+            let row = cells((device.target(), &device.profile.name, address, line.baud, line.framing.to_string()));
             printed = rows.print(&mut io::stdout(), if format == Format::Table { &row[..1] } else { &row });
             if printed.is_err() {
                 signals::end();
@@ -116,7 +119,7 @@ pub fn run(args: Arguments, global: &Global) -> Done {
         _ if found > 0 && signals::ended() => Ok(()),
         // Something answered, so it has power, and the hint has said what may be wrong.
         Ok(_) if found == 0 && hinted => {
-            Err(failed(format!("nothing was found on {} that answers soundly", port.setup.port)))
+            Err(failed(format!("nothing was found on {} that answers with valid frames", port.setup.port)))
         }
         Ok(_) if found == 0 => {
             let more = if args.patient { "" } else { ", or try --patient" };

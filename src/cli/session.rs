@@ -2,20 +2,17 @@
 
 use std::time::Duration;
 
-use super::{Stop, explain, failed, say, usage};
-use crate::bus::event::{Event, Remark};
-use crate::bus::job::{Job, Obstacle, Report};
-use crate::bus::setup::{PortId, Setup};
+use super::messages::{CommandError, CommandResult, failed, print_error, say, usage};
+use crate::model::{Event, Job, LineErrors, LogEvent, Obstacle, PortId, Report, Setup};
 use crate::platform::signals;
-use crate::protocol::line::LineErrors;
 use crate::recording::recorder::Recorder;
 use crate::service::{Command, Options, Service};
 use crate::time::millis;
 
 /// How often the ports' events are collected when nothing urgent wakes us.
-pub const LOOK_EVERY: Duration = millis(25);
+pub const WAKE_INTERVAL: Duration = millis(25);
 
-/// One port, on which nothing is sent but what a job sends.
+/// One open port. It is not polled: only jobs send anything.
 pub struct Session {
     service: Service,
     port: PortId,
@@ -23,7 +20,7 @@ pub struct Session {
 }
 
 impl Session {
-    pub fn open(setup: Setup, mut options: Options) -> Result<Session, Stop> {
+    pub fn open(setup: Setup, mut options: Options) -> CommandResult<Session> {
         signals::watch(false)?;
         options.policy.on_demand = true;
         let mut service = Service::new(options, Recorder::default());
@@ -33,14 +30,14 @@ impl Session {
 
     fn warn(&mut self, event: &Event) {
         match event {
-            Event::Remark(_, Remark::Warning { text } | Remark::Cause { text: Some(text) }) => say(text),
+            Event::Log(_, LogEvent::Warning { text } | LogEvent::Cause { text: Some(text) }) => say(text),
             Event::LineErrors(_, errors) => self.line_errors += *errors,
             _ => {}
         }
     }
 
     /// A signal cancels the job, and a procedure that has begun to write gets a moment to finish.
-    pub fn run(&mut self, job: Job, mut observe: impl FnMut(Event)) -> Result<Report, Stop> {
+    pub fn run(&mut self, job: Job, mut observe: impl FnMut(Event)) -> CommandResult<Report> {
         if signals::ended() {
             return Err(failed(Report::STOPPED_UNWRITTEN));
         }
@@ -65,22 +62,22 @@ impl Session {
                 }
             }
             if stopped {
-                explain(
+                print_error(
                     "stopped before the port had reported. If this was a write, read the device to see what it holds",
                 );
-                return Err(Stop::Explained);
+                return Err(CommandError::AlreadyReported);
             } else if signals::ended() {
                 self.service.send(self.port, Command::Cancel(id));
                 self.service.stop();
                 stopped = true;
             } else {
-                std::thread::park_timeout(LOOK_EVERY);
+                std::thread::park_timeout(WAKE_INTERVAL);
             }
         }
     }
 }
 
-/// The log of writes may fail after the job has ended.
+/// Prints the last warnings, since appending to the write log can fail after the job has ended.
 impl Drop for Session {
     fn drop(&mut self) {
         self.service.stop();

@@ -5,17 +5,15 @@ use std::net::TcpListener;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use super::{Done, Stop, failed, say, usage};
-use crate::bus::device::Device;
-use crate::bus::transport::Transport;
+use super::messages::{CommandResult, failed, say, usage};
+use crate::drivers::simulation::{FaultSetting, KINDS, Simulated};
 use crate::files::profiles::Profiles;
 use crate::files::{sharing, target};
-use crate::platform::clock;
-use crate::platform::signals;
+use crate::model::{Device, Framing, Line, Transport, parse_baud};
+use crate::platform::{clock, signals};
 use crate::profile::input;
-use crate::protocol::line::{Framing, Line, parse_baud};
-use crate::sim::fault::{self, Setting};
-use crate::sim::{Bench, Simulated, pty, tcp};
+use crate::sim::bench::Bench;
+use crate::sim::serve;
 use crate::text::printable;
 use crate::time::millis;
 
@@ -35,7 +33,7 @@ pub struct Arguments {
     framing: Option<Framing>,
     /// Something to go wrong: KIND, KIND=CHANCE, or KIND@ADDRESS for one device
     #[arg(long, value_name = "KIND", value_delimiter = ',')]
-    fault: Vec<Setting>,
+    fault: Vec<FaultSetting>,
     /// Hold a reading still, or start a setting, at this value
     #[arg(long, value_name = "NAME=VALUE")]
     set: Vec<String>,
@@ -49,24 +47,24 @@ pub fn help() -> String {
         format!("  {name:15} {what}{}\n", if chance < 1.0 { format!(" (chance {chance})") } else { String::new() })
     };
     let examples = "probetop sim vts-co2:7 ep5000:3 --baud 19200 --link /tmp/bus\n  probetop sim tmd-t4 --link /tmp/bus --fault echo --fault corrupt=0.05\n  probetop sim tmd-t4 --link modbus-tcp://127.0.0.1:5020 --fault late,gives-up,relabels";
-    format!("Faults:\n{}\nExamples:\n  {examples}", fault::KINDS.map(line).concat())
+    format!("Faults:\n{}\nExamples:\n  {examples}", KINDS.map(line).concat())
 }
 
 /// The socket of the gateway, if there is to be one.
-fn listen(args: &Arguments) -> Result<Option<TcpListener>, Stop> {
+fn listen(args: &Arguments) -> CommandResult<Option<TcpListener>> {
     match Transport::of(&args.link.to_string_lossy()) {
-        (Transport::Serial, _) if args.fault.iter().any(Setting::needs_gateway) => {
+        (Transport::Serial, _) if args.fault.iter().any(FaultSetting::needs_gateway) => {
             Err(usage("a gateway's faults need a gateway: give --link modbus-tcp://127.0.0.1:PORT"))
         }
         (Transport::Serial, _) => Ok(None),
-        (Transport::ModbusTcp, address) => TcpListener::bind(address).map(Some).map_err(|error| {
+        (Transport::Gateway, address) => TcpListener::bind(address).map(Some).map_err(|error| {
             failed(format!("cannot listen at {}: {error}. Give a free HOST:PORT of this machine", printable(address)))
         }),
         _ => Err(usage("the link is a path, or modbus-tcp://HOST:PORT")),
     }
 }
 
-pub fn run(args: Arguments) -> Done {
+pub fn run(args: Arguments) -> CommandResult {
     let listener = listen(&args)?;
     let port = match &listener {
         Some(listener) => format!("modbus-tcp://{}", listener.local_addr()?),
@@ -77,13 +75,15 @@ pub fn run(args: Arguments) -> Done {
     for who in &args.devices {
         let device = target::device(who, &port, &profiles).map_err(usage)?;
         sharing::conflict(&devices, &device).map_or(Ok(()), |why| Err(usage(why)))?;
-        let line =
-            Line { baud: args.baud.unwrap_or(device.line.baud), framing: args.framing.unwrap_or(device.line.framing) };
-        if listener.is_some() && device.profile.modbus().is_none() {
+        if listener.is_some() && !device.profile.protocol.has_gateways {
             return Err(usage(format!("only Modbus devices can be behind a gateway, and {} is none", device.name())));
         }
-        // A gateway has one line for all.
-        let line = devices.first().filter(|_| listener.is_some()).map_or(line, |first| first.line);
+        let (baud, framing) = (args.baud.unwrap_or(device.line.baud), args.framing.unwrap_or(device.line.framing));
+        let line = match devices.first() {
+            // The devices behind a gateway share the line settings of the first.
+            Some(first) if listener.is_some() => first.line,
+            _ => Line { baud, framing },
+        };
         devices.push(Arc::new(Device { line, ..device }));
     }
     let mut simulated: Vec<_> =
@@ -93,18 +93,15 @@ pub fn run(args: Arguments) -> Done {
         let mut holders = simulated.iter_mut().filter_map(|it| Some((it.device.profile.field(name)?, it))).peekable();
         holders.peek().ok_or_else(|| usage(format!("no simulated device has a field '{name}'")))?;
         for (id, holder) in holders {
-            holder.pinned.push((
-                id,
-                input::parse(&holder.device.profile.fields[id], typed)
-                    .map_err(|why| usage(format!("{name}: {why}")))?,
-            ));
+            let value = input::parse(&holder.device.profile.fields[id], typed);
+            holder.pinned.push((id, value.map_err(|why| usage(format!("{name}: {why}")))?));
         }
     }
     signals::watch(false)?;
     let bench = Bench::new(clock::now(), simulated, args.fault, args.seed);
     let started = match listener {
-        Some(listener) => tcp::start(bench, listener),
-        None => pty::start(bench, &args.link),
+        Some(listener) => serve::on_tcp(bench, listener),
+        None => serve::on_pty(bench, &args.link),
     };
     let mut running = started.map_err(|error| match error.kind() {
         std::io::ErrorKind::AlreadyExists => {
@@ -112,7 +109,7 @@ pub fn run(args: Arguments) -> Done {
         }
         _ => failed(format!("cannot put a pseudo-terminal at {port}: {error}")),
     })?;
-    // It serves on even if nobody reads this.
+    // Keep simulating even if standard output is closed.
     let _ = devices.iter().try_for_each(|device| writeln!(std::io::stdout(), "{}", device.target()));
     say("Simulating. Ctrl-C stops.");
     while !signals::ended() {

@@ -5,17 +5,15 @@ use std::io::Write;
 use std::time::Duration;
 
 use super::args::{Global, LineControl, Printing, Sources, positive};
+use super::messages::{CommandResult, check_none_dropped, failed, say};
 use super::output::{self, FramePrinter};
-use super::session::LOOK_EVERY;
+use super::session::WAKE_INTERVAL;
 use super::sources::Bench;
-use super::{Done, failed, say};
-use crate::bus::diagnosis::Statistics;
-use crate::bus::event::{Event, Remark};
-use crate::platform::clock;
-use crate::platform::signals;
+use crate::bus::Statistics;
+use crate::model::{Event, LogEvent};
+use crate::platform::{clock, signals};
 use crate::recording::recorder::Recorder;
 use crate::service::Service;
-use crate::text::counted;
 use crate::time::Time;
 
 #[derive(clap::Args)]
@@ -32,10 +30,10 @@ pub struct Arguments {
     printing: Printing,
 }
 
-pub fn run(args: Arguments, global: &Global) -> Done {
-    let mut bench = Bench::of(&Sources { targets: args.targets, line: args.line, ..Sources::default() })?;
+pub fn run(args: Arguments, global: &Global) -> CommandResult {
+    let mut bench = Bench::load(&Sources { targets: args.targets, line: args.line, ..Sources::default() }, global)?;
     signals::watch(false)?;
-    let mut service = Service::new(bench.options(global), Recorder::default());
+    let mut service = Service::new(bench.options.clone(), Recorder::default());
     for port in &mut bench.ports {
         port.listen();
         service.open(port.setup.clone())?;
@@ -43,31 +41,29 @@ pub fn run(args: Arguments, global: &Global) -> Done {
     let end = args.duration.map_or(Time::NEVER, |duration| clock::now() + duration);
     let (mut printer, mut out) = (FramePrinter::new(args.printing.format, true), output::whole_lines());
     let (mut statistics, mut opened) = (Statistics::default(), HashSet::new());
-    let (mut heard, mut understood, mut ending) = (false, false, false);
+    let (mut heard, mut any_valid, mut ending) = (false, false, false);
     while !ending {
         ending = signals::ended() || clock::now() >= end;
         if ending {
             service.stop();
         } else {
-            std::thread::park_timeout(LOOK_EVERY);
+            std::thread::park_timeout(WAKE_INTERVAL);
         }
         for (id, event) in service.events() {
             let setup = &bench.ports[usize::from(id.0)].setup;
             statistics.observe(&event);
             match event {
                 Event::Frame(frame) => {
-                    (heard, understood) = (true, understood || frame.checked_out());
-                    let device = frame.station().and_then(|station| setup.at(station));
+                    (heard, any_valid) = (true, any_valid || frame.is_intact());
+                    let device = frame.bus_address().and_then(|address| setup.at(address));
                     printer.print(&mut out, &frame, Some(&setup.port), device.map(|device| &**device))?;
                 }
-                Event::Remark(_, Remark::LinkUp) if opened.insert(id) => {
-                    say(format!("Listening on {}", setup.whereabouts()))
+                Event::Log(_, LogEvent::LinkUp) if opened.insert(id) => {
+                    say(format!("Listening on {}", setup.location()))
                 }
-                Event::Remark(_, Remark::LinkDown { why }) if !opened.contains(&id) => return Err(failed(why)),
-                Event::Remark(
-                    _,
-                    Remark::LinkDown { why: text } | Remark::Warning { text } | Remark::Cause { text: Some(text) },
-                ) => say(text),
+                Event::Log(_, LogEvent::LinkDown { why }) if !opened.contains(&id) => return Err(failed(why)),
+                Event::Log(_, LogEvent::LinkDown { why }) => say(why),
+                Event::Log(_, LogEvent::Warning { text } | LogEvent::Cause { text: Some(text) }) => say(text),
                 _ => {}
             }
         }
@@ -76,15 +72,9 @@ pub fn run(args: Arguments, global: &Global) -> Done {
     statistics.diagnoses().iter().for_each(say);
     if !heard {
         say("Nothing was heard.");
-    } else if !understood && bench.ports.iter().any(|port| port.setup.devices.is_empty()) {
-        say("No frame checked out. A device that talks unasked is decoded only by its profile: sniff PROFILE@PORT");
+    } else if !any_valid && bench.ports.iter().any(|port| port.setup.devices.is_empty()) {
+        say("No frame was valid. A streaming device is decoded only by its profile: sniff PROFILE@PORT");
     }
     statistics.driver_counts().iter().for_each(|counts| say(format!("In all, {counts}.")));
-    match service.dropped_frames() {
-        0 => Ok(()),
-        dropped => Err(failed(format!(
-            "the output was not read fast enough: {} were dropped. Use record --sniff, then replay",
-            counted(dropped, "frame")
-        ))),
-    }
+    check_none_dropped(service.dropped_frames(), "frame", "Use record --sniff, then replay")
 }

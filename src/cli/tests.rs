@@ -5,7 +5,7 @@ use std::path::Path;
 use clap::error::ErrorKind;
 use clap::{CommandFactory, Parser};
 
-use super::args::Cli;
+use super::commands::Cli;
 
 /// The arguments of a shell command that starts with `probetop`, up to any pipe, redirection or comment.
 fn arguments(command: &str) -> Option<Vec<&str>> {

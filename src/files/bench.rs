@@ -2,21 +2,17 @@
 
 use std::path::Path;
 use std::sync::Arc;
-use std::time::Duration;
 
 use indexmap::IndexMap;
 use serde::Deserialize;
 use toml::Spanned;
 
 use super::profiles::{Profiles, is_path};
-use crate::bus::device::Device;
-use crate::bus::transport::Transport;
+use super::sharing;
+use super::target::Target;
 use crate::document::{BadFile, Document, Span, Words};
-use crate::files::sharing;
-use crate::files::target::Target;
-use crate::link;
-use crate::profile::field::{Field, Limits};
-use crate::profile::{Pins, Polarity, raw};
+use crate::model::{Device, Field, Limits, Pins, Polarity, Transport, choose_fields};
+use crate::platform::ports;
 
 const FORMAT: u32 = 1;
 const MOST_DEVICES: usize = 1000;
@@ -37,7 +33,8 @@ struct Entry {
     label: Option<Words>,
     interval: Option<Span>,
     timeout: Option<Spanned<Span>>,
-    rest: Option<Span>,
+    #[serde(alias = "rest")]
+    request_delay: Option<Span>,
     startup: Option<Span>,
     dtr: Option<bool>,
     rts: Option<bool>,
@@ -57,13 +54,9 @@ pub fn load(path: &Path, profiles: &Profiles) -> Result<Vec<Target>, BadFile> {
     let mut targets: Vec<Target> = vec![];
     for entry in &written.device {
         let target = build(entry, path.parent().unwrap_or(Path::new("")), profiles, document)?;
-        let sharing = targets
-            .iter()
-            .filter(|other| other.port == target.port)
-            .filter_map(|other| other.device.clone().map(Arc::new));
-        if let Some(why) =
-            target.device.as_ref().and_then(|device| sharing::conflict(&sharing.collect::<Vec<_>>(), device))
-        {
+        let same_port = targets.iter().filter(|other| other.port == target.port);
+        let others: Vec<_> = same_port.filter_map(|other| other.device.clone().map(Arc::new)).collect();
+        if let Some(why) = target.device.as_ref().and_then(|device| sharing::conflict(&others, device)) {
             return Err(document.error(Some(entry.target.span()), why));
         }
         targets.push(target);
@@ -72,14 +65,11 @@ pub fn load(path: &Path, profiles: &Profiles) -> Result<Vec<Target>, BadFile> {
 }
 
 fn build(entry: &Entry, folder: &Path, profiles: &Profiles, document: Document) -> Result<Target, BadFile> {
-    // A profile's path is taken from where the bench file is, so that the two can move together.
-    let mut target = Target::parse_in(folder, entry.target.get_ref(), profiles)
-        .map_err(|error| document.error(Some(entry.target.span()), error))?;
+    // A profile's path is relative to the bench file, so that the two can be moved together.
+    let at_target = |why: &dyn ToString| document.error(Some(entry.target.span()), why.to_string());
+    let mut target = Target::parse_in(folder, entry.target.get_ref(), profiles).map_err(|error| at_target(&error))?;
     let Some(mut device) = target.device.take() else {
-        return Err(document.error(
-            Some(entry.target.span()),
-            "the target needs its profile, as in vts-co2:7@/dev/ttyUSB0. A scan prints targets",
-        ));
+        return Err(at_target(&"the target needs its profile, as in vts-co2:7@/dev/ttyUSB0. A scan prints targets"));
     };
     device.label = entry.label.clone().map(|label| label.0).filter(|label| !label.is_empty());
     if let Some(zero) = entry.timeout.as_ref().filter(|timeout| timeout.get_ref().0.is_zero()) {
@@ -87,12 +77,8 @@ fn build(entry: &Entry, folder: &Path, profiles: &Profiles, document: Document) 
     }
     let timeout = entry.timeout.clone().map(Spanned::into_inner);
     let timing = &mut device.timing;
-    for (given, slot) in [
-        (entry.interval, &mut timing.interval),
-        (timeout, &mut timing.timeout),
-        (entry.rest, &mut timing.rest),
-        (entry.startup, &mut timing.startup),
-    ] {
+    let slots = [&mut timing.interval, &mut timing.timeout, &mut timing.request_delay, &mut timing.startup];
+    for (slot, given) in slots.into_iter().zip([entry.interval, timeout, entry.request_delay, entry.startup]) {
         *slot = given.map_or(*slot, |span| span.0);
     }
     device.pins = Pins { dtr: entry.dtr, rts: entry.rts, rs485: entry.rs485 }.or(device.pins);
@@ -100,56 +86,54 @@ fn build(entry: &Entry, folder: &Path, profiles: &Profiles, document: Document) 
         device = device.choosing(fields.get_ref()).map_err(|error| document.error(Some(fields.span()), error))?;
     }
     for (name, limits) in &entry.alarms {
-        let blame = |why: &dyn ToString| document.error(Some(name.span()), why.to_string());
+        let at_name = |why: &dyn ToString| document.error(Some(name.span()), why.to_string());
         let (profile, ids) =
-            raw::choose(&device.profile, std::slice::from_ref(name.get_ref())).map_err(|error| blame(&error))?;
+            choose_fields(&device.profile, std::slice::from_ref(name.get_ref())).map_err(|error| at_name(&error))?;
         device.profile = profile;
         for id in ids {
             // `{}` switches off an alarm that the profile gives.
             let is_off = *limits == Limits::default() && device.profile.fields[id].alarm.is_some();
-            device.set_alarm(id, (!is_off).then_some(*limits)).map_err(|why| blame(&why))?;
+            device.set_alarm(id, (!is_off).then_some(*limits)).map_err(|why| at_name(&why))?;
         }
     }
     Ok(Target { device: Some(device), ..target })
 }
 
-/// A name that finds the port from any folder. A link is kept, since what it leads to may change.
-fn lasting_port(port: &str) -> String {
-    let absolute = || std::path::absolute(port).ok().filter(|_| Transport::of(port).0 == Transport::Serial);
-    link::ports::stable_name(port).or_else(|| Some(absolute()?.to_string_lossy().into())).unwrap_or(port.into())
+/// A name that finds the port from any folder. A symbolic link is not resolved, since its target may change.
+fn stable_port_name(port: &str) -> String {
+    let absolute = || if Transport::of(port).0.is_remote() { None } else { std::path::absolute(port).ok() };
+    ports::stable_name(port).or_else(|| Some(absolute()?.to_string_lossy().into())).unwrap_or(port.into())
 }
 
-/// The text of a bench file that gives `devices` again.
+/// The text of a bench file that loads as `devices`.
 pub fn render(devices: &[Arc<Device>]) -> String {
     let quoted = |text: &str| toml::Value::from(text).to_string();
     let mut text = format!("format = {FORMAT}\n");
     for device in devices {
-        let spec = std::fs::canonicalize(&device.profile_spec).ok().filter(|_| is_path(&device.profile_spec));
+        let spec = if is_path(&device.profile_spec) { std::fs::canonicalize(&device.profile_spec).ok() } else { None };
         let profile_spec = spec.map_or(device.profile_spec.clone(), |path| path.to_string_lossy().into());
-        let port = lasting_port(&device.port);
+        let port = stable_port_name(&device.port);
         let mut lines =
             vec![format!("target = {}", quoted(&Device { profile_spec, port, ..Device::clone(device) }.target()))];
         lines.extend(device.label.as_deref().map(|label| format!("label = {}", quoted(label))));
         let (own, usual) = (device.timing, device.profile.timing);
-        let timings: [(&str, Duration, Duration); 4] = [
+        let timings = [
             ("interval", own.interval, usual.interval),
             ("timeout", own.timeout, usual.timeout),
-            ("rest", own.rest, usual.rest),
+            ("request_delay", own.request_delay, usual.request_delay),
             ("startup", own.startup, usual.startup),
         ];
-        lines.extend(
-            timings.iter().filter(|it| it.1 != it.2).map(|(key, span, _)| format!("{key} = {}", span.as_secs_f64())),
-        );
-        let pins =
-            [("dtr", device.pins.dtr, device.profile.pins.dtr), ("rts", device.pins.rts, device.profile.pins.rts)];
-        lines.extend(
-            pins.iter().filter(|it| it.1 != it.2).filter_map(|(key, level, _)| Some(format!("{key} = {}", (*level)?))),
-        );
-        let rs485 = device.pins.rs485.filter(|_| device.pins.rs485 != device.profile.pins.rs485);
+        let changed = timings.iter().filter(|(_, own, usual)| own != usual);
+        lines.extend(changed.map(|(key, span, _)| format!("{key} = {}", span.as_secs_f64())));
+        let (own, usual) = (device.pins, device.profile.pins);
+        for (key, own, usual) in [("dtr", own.dtr, usual.dtr), ("rts", own.rts, usual.rts)] {
+            lines.extend(own.filter(|&level| Some(level) != usual).map(|level| format!("{key} = {level}")));
+        }
+        let rs485 = own.rs485.filter(|&polarity| Some(polarity) != usual.rs485);
         lines.extend(rs485.and_then(|polarity| Some(format!("rs485 = {}", toml::Value::try_from(polarity).ok()?))));
-        lines.extend(
-            (!device.chosen.is_empty()).then(|| format!("fields = {}", toml::Value::from(device.chosen.clone()))),
-        );
+        if !device.chosen.is_empty() {
+            lines.push(format!("fields = {}", toml::Value::from(device.chosen.clone())));
+        }
         let alarm = |(id, field): (usize, &Field)| {
             let limits = device.alarms.iter().find(|alarm| alarm.0 == id).map(|alarm| alarm.1);
             let table = limits.map_or(Ok(toml::Table::new().into()), toml::Value::try_from).ok()?;

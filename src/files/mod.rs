@@ -6,7 +6,7 @@ pub mod profiles;
 pub mod sharing;
 pub mod target;
 #[cfg(test)]
-mod tests;
+pub mod tests;
 pub mod write_log;
 
 use std::fs::File;
@@ -32,7 +32,7 @@ pub fn state_folder() -> Option<PathBuf> {
     xdg("XDG_STATE_HOME", |xdg| xdg.state_dir())
 }
 
-/// `~/` as a shell expands it. None has seen a path that is typed on the screen, follows an `@`, or is in a file.
+/// Expands `~/`. No shell has done that for a path that is typed on the screen, follows an `@`, or is in a file.
 pub fn expand_home(path: &str) -> String {
     match path.strip_prefix("~/").and_then(|rest| Some((etcetera::home_dir().ok()?, rest))) {
         Some((home, rest)) => home.join(rest.trim_start_matches('/')).to_string_lossy().into(),
@@ -44,17 +44,21 @@ pub fn bad_file(path: &Path, cause: impl ToString) -> BadFile {
     BadFile { file: printable(&path.to_string_lossy()).into(), line: None, cause: cause.to_string() }
 }
 
-/// Reads no more than `limit`, so that a wrong path to something endless is refused at once.
+/// Reads at most `limit` bytes, so that a mistaken path to an endless device is refused at once.
 pub fn read(path: &Path, limit: usize) -> Result<Vec<u8>, BadFile> {
+    read_from(File::open(path), path, limit)
+}
+
+/// `path` names the source in errors.
+pub fn read_from(source: io::Result<impl Read>, path: &Path, limit: usize) -> Result<Vec<u8>, BadFile> {
     let mut bytes = vec![];
-    File::open(path)
+    source
         .and_then(|file| file.take(limit as u64 + 1).read_to_end(&mut bytes))
         .map_err(|error| bad_file(path, format!("cannot be read: {error}")))?;
     if bytes.len() > limit {
-        Err(bad_file(path, format!("it is larger than the limit of {} MiB", limit >> 20)))
-    } else {
-        Ok(bytes)
+        return Err(bad_file(path, format!("it is larger than the limit of {} MiB", limit >> 20)));
     }
+    Ok(bytes)
 }
 
 pub fn read_text(path: &Path) -> Result<String, BadFile> {
@@ -71,20 +75,14 @@ pub fn read_text(path: &Path) -> Result<String, BadFile> {
 
 /// The TOML files in one of the config folder's subfolders, in order of name.
 pub fn user_files(subfolder: &str) -> Vec<PathBuf> {
-    let entries = config_folder()
-        .and_then(|folder| std::fs::read_dir(folder.join(subfolder)).ok())
-        .into_iter()
-        .flatten()
-        .flatten();
-    let mut paths: Vec<_> = entries
-        .map(|entry| entry.path())
-        .filter(|path| path.extension().is_some_and(|it| it.eq_ignore_ascii_case("toml")))
-        .collect();
+    let folder = config_folder().and_then(|folder| std::fs::read_dir(folder.join(subfolder)).ok());
+    let is_toml = |path: &PathBuf| path.extension().is_some_and(|it| it.eq_ignore_ascii_case("toml"));
+    let mut paths: Vec<_> = folder.into_iter().flatten().flatten().map(|entry| entry.path()).filter(is_toml).collect();
     paths.sort();
     paths
 }
 
-/// Writes a file that did not exist, and returns once it and its name are on the disk.
+/// Creates a new file, and returns once both its contents and its directory entry are on the disk.
 pub fn create_synced(path: &Path, contents: &str) -> io::Result<()> {
     let mut file = File::create_new(path)?;
     let written = file.write_all(contents.as_bytes()).and_then(|()| file.sync_all());

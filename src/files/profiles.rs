@@ -4,8 +4,10 @@ use std::path::Path;
 use std::sync::Arc;
 
 use crate::document::BadFile;
-use crate::profile::catalog::{Catalog, NoProfile};
-use crate::profile::{Origin, Profile, load};
+use crate::drivers::catalog::{Catalog, NoProfile};
+use crate::drivers::parse_profile;
+use crate::model::{Origin, Profile};
+use crate::profile::load::name_from_file;
 
 #[derive(Clone)]
 pub struct Profiles {
@@ -18,7 +20,7 @@ pub fn is_path(spec: &str) -> bool {
 
 pub fn load_file(path: &Path) -> Result<Profile, BadFile> {
     let file = path.to_string_lossy();
-    Ok(Profile { origin: Origin::File(file.to_string()), ..load::parse(&super::read_text(path)?, &file)? })
+    Ok(Profile { origin: Origin::File(file.to_string()), ..parse_profile(&super::read_text(path)?, &file)? })
 }
 
 impl Profiles {
@@ -26,12 +28,12 @@ impl Profiles {
         Profiles { catalog: Catalog::built_in() }
     }
 
-    /// A file in the config folder goes by its own name, whatever the text that it was copied from says.
+    /// A profile in the config folder is named after its file, even if it was copied from one and keeps that `name`.
     pub fn load() -> Profiles {
         let mut profiles = Profiles::built_in();
         for path in super::user_files("profiles") {
             let file = path.to_string_lossy();
-            profiles.catalog.add(&load::name_from_file(&file), &file, load_file(&path));
+            profiles.catalog.add(&name_from_file(&file), &file, load_file(&path));
         }
         profiles
     }

@@ -1,38 +1,33 @@
-//! How several targets come to share ports.
+//! Groups targets by port, and checks that the devices on each port can share it.
 
 use std::sync::Arc;
 
 use super::profiles::Profiles;
-use super::target::{BadTarget, Target};
-use crate::bus::device::Device;
-use crate::bus::scan::Scan;
-use crate::bus::setup::Setup;
-use crate::bus::transport::Transport;
-use crate::protocol::line::{Framing, Line};
+use super::target::Target;
+use crate::model::{Device, Framing, Line, Scan, Setup, Transport};
 
 /// Whether two names lead to one port.
 pub fn same_port(a: &str, b: &str) -> bool {
     a == b || std::fs::canonicalize(a).is_ok_and(|a| std::fs::canonicalize(b).is_ok_and(|b| a == b))
 }
 
+#[derive(Debug, thiserror::Error)]
+pub enum Conflict {
+    #[error("{first} and {second} cannot share {port}: {profile} is a streaming device, so it needs a port of its own")]
+    Streaming { first: String, second: String, port: String, profile: String },
+    #[error("{first} and {second} are both at address {address} on {port}. Each device needs its own address")]
+    SameAddress { first: String, second: String, port: String, address: u8 },
+}
+
 /// Why `device` cannot join `others` on their port, if it cannot.
-pub fn conflict(others: &[Arc<Device>], device: &Device) -> Option<String> {
-    let other = others.iter().find(|other| other.talks() || device.talks() || other.station() == device.station())?;
-    Some(match [device, other].into_iter().find(|device| device.talks()) {
-        Some(talker) => format!(
-            "{} and {} cannot share {}: {} talks unasked, so it needs a port of its own",
-            other.name(),
-            device.name(),
-            device.port,
-            talker.profile.name
-        ),
-        None => format!(
-            "{} and {} are both at address {} on {}. Each device needs its own address",
-            other.name(),
-            device.name(),
-            device.address,
-            device.port
-        ),
+pub fn conflict(others: &[Arc<Device>], device: &Device) -> Option<Conflict> {
+    let other = others
+        .iter()
+        .find(|other| other.streams() || device.streams() || other.bus_address() == device.bus_address())?;
+    let (first, second, port) = (other.name(), device.name(), device.port.clone());
+    Some(match [device, other].into_iter().find(|device| device.streams()) {
+        Some(streaming) => Conflict::Streaming { first, second, port, profile: streaming.profile.name.clone() },
+        None => Conflict::SameAddress { first, second, port, address: device.address },
     })
 }
 
@@ -58,7 +53,7 @@ impl Grouped {
     }
 }
 
-pub fn group(targets: &[Target]) -> Result<Vec<Grouped>, BadTarget> {
+pub fn group(targets: &[Target]) -> Result<Vec<Grouped>, Conflict> {
     let mut ports: Vec<Grouped> = vec![];
     for first in targets {
         if ports.iter().any(|port| same_port(&port.setup.port, &first.port)) {
@@ -73,21 +68,15 @@ pub fn group(targets: &[Target]) -> Result<Vec<Grouped>, BadTarget> {
                 baud: target.baud.or(baud).unwrap_or(device.line.baud),
                 framing: target.framing.or(framing).unwrap_or(device.line.framing),
             };
-            conflict(&setup.devices, device).map_or(Ok(()), |why| Err(BadTarget::Conflict(why)))?;
+            conflict(&setup.devices, device).map_or(Ok(()), Err)?;
             setup.devices.push(Arc::new(Device { line, ..device.clone() }));
         }
         let differ =
             setup.transport.sets_line() && setup.devices.iter().any(|device| device.line != setup.first_line());
-        let each = || {
-            setup
-                .devices
-                .iter()
-                .map(|device| format!("{} at {}", device.name(), device.line))
-                .collect::<Vec<_>>()
-                .join(", ")
-        };
         let warning = differ.then(|| {
-            format!("the devices on {} differ in line settings, so each is polled at its own: {}", setup.port, each())
+            let each: Vec<_> = setup.devices.iter().map(|it| format!("{} at {}", it.name(), it.line)).collect();
+            let each = each.join(", ");
+            format!("the devices on {} differ in line settings, so each is polled at its own: {each}", setup.port)
         });
         ports.push(Grouped { setup, baud, framing, warning });
     }

@@ -2,27 +2,44 @@
 
 use std::path::Path;
 
-use crate::bus::device::Device;
-use crate::bus::transport::Transport;
-use crate::files::expand_home;
-use crate::files::profiles::{Profiles, is_path};
-use crate::profile::catalog::NoProfile;
-use crate::protocol::line::{self, Framing};
-use crate::text::{self, excerpt};
+use super::expand_home;
+use super::profiles::{Profiles, is_path};
+use crate::drivers::catalog::NoProfile;
+use crate::model::{BadAddress, BadLine, Device, Framing, Transport, parse_baud};
+use crate::platform::ports::is_device_path;
+use crate::text::excerpt;
 
 const FORM: &str = "Write [PROFILE[:ADDRESS]@]PORT[,BAUD][,FRAMING], such as vts-co2:7@/dev/ttyUSB0,19200,8N1";
 
 #[derive(Debug, thiserror::Error)]
 pub enum BadTarget {
     #[error("'{target}' is not a target: {why}. {FORM}")]
-    Malformed { target: String, why: String },
+    Malformed { target: String, why: TargetMistake },
     #[error(transparent)]
     Profile(#[from] NoProfile),
-    #[error("{0}")]
-    Conflict(String),
 }
 
-/// One target, before the others on its port have had their say.
+#[derive(Debug, thiserror::Error)]
+pub enum TargetMistake {
+    #[error(transparent)]
+    Line(BadLine),
+    #[error("it gives the baud or the framing twice")]
+    RepeatedSetting,
+    #[error("the port is missing")]
+    NoPort,
+    #[error("that is a profile, and the port is missing")]
+    OnlyProfile,
+    #[error("a remote port is tcp://HOST:PORT, rfc2217://HOST:PORT or modbus-tcp://HOST:PORT")]
+    UnknownScheme,
+    #[error("a remote port needs HOST:PORT")]
+    NoPortNumber,
+    #[error("only Modbus devices can be behind a Modbus gateway; a raw bridge is tcp://")]
+    NotModbus,
+    #[error(transparent)]
+    Address(BadAddress),
+}
+
+/// One target as it was written. Settings that it leaves out may later come from other targets on its port.
 #[derive(Clone, Debug)]
 pub struct Target {
     pub port: String,
@@ -37,51 +54,41 @@ impl Target {
         Target::parse_in(Path::new(""), text, profiles)
     }
 
-    /// A profile's path is taken from `folder`.
+    /// A relative path to a profile is resolved against `folder`.
     pub fn parse_in(folder: &Path, text: &str, profiles: &Profiles) -> Result<Target, BadTarget> {
-        let malformed = |why: &dyn ToString| BadTarget::Malformed { target: excerpt(text), why: why.to_string() };
+        let malformed = |why| BadTarget::Malformed { target: excerpt(text), why };
         let (who, rest) = split_profile(folder, text.trim(), profiles);
         let (port, settings) = split_port(rest);
         let mut target = Target { port: expand_home(port.trim()), device: None, baud: None, framing: None };
         for part in settings.split(',').skip(1).map(str::trim) {
-            let repeated = match part.bytes().all(|byte| byte.is_ascii_digit()) {
-                true => target.baud.replace(line::parse_baud(part).map_err(|error| malformed(&error))?).is_some(),
-                false => {
-                    target.framing.replace(part.parse().map_err(|error: line::BadLine| malformed(&error))?).is_some()
-                }
+            let is_repeated = match part.bytes().all(|byte| byte.is_ascii_digit()) {
+                true => parse_baud(part).map(|baud| target.baud.replace(baud).is_some()),
+                false => part.parse().map(|framing| target.framing.replace(framing).is_some()),
             };
-            if repeated {
-                return Err(malformed(&"it gives the baud or the framing twice"));
+            if is_repeated.map_err(|error| malformed(TargetMistake::Line(error)))? {
+                return Err(malformed(TargetMistake::RepeatedSetting));
             }
         }
         let (transport, address) = Transport::of(&target.port);
         let has_port_number =
             address.rsplit_once(':').is_some_and(|(host, number)| !host.is_empty() && number.parse::<u16>().is_ok());
-        match transport {
-            _ if address.is_empty() || address.contains(char::is_control) => {
-                return Err(malformed(&"the port is missing"));
+        let names_profile = || profiles.catalog.get(address.split(':').next().unwrap_or_default()).is_ok();
+        let mistake = match transport {
+            _ if address.is_empty() || address.contains(char::is_control) => Some(TargetMistake::NoPort),
+            Transport::Serial if address.contains("://") => Some(TargetMistake::UnknownScheme),
+            Transport::Serial => (who.is_none() && names_profile()).then_some(TargetMistake::OnlyProfile),
+            Transport::Gateway if !address.contains(':') => {
+                target.port.push_str(":502");
+                None
             }
-            Transport::Serial if address.contains("://") => {
-                return Err(malformed(
-                    &"a remote port is tcp://HOST:PORT, rfc2217://HOST:PORT or modbus-tcp://HOST:PORT",
-                ));
-            }
-            Transport::Serial
-                if who.is_none() && profiles.catalog.get(address.split(':').next().unwrap_or_default()).is_ok() =>
-            {
-                return Err(malformed(&"that is a profile, and the port is missing"));
-            }
-            Transport::ModbusTcp if !address.contains(':') => target.port.push_str(":502"),
-            Transport::Bridge | Transport::Rfc2217 | Transport::ModbusTcp if !has_port_number => {
-                return Err(malformed(&"a remote port needs HOST:PORT"));
-            }
-            _ => {}
-        }
+            _ => (!has_port_number).then_some(TargetMistake::NoPortNumber),
+        };
+        mistake.map_or(Ok(()), |why| Err(malformed(why)))?;
         target.device = who.map(|who| device(&who, &target.port, profiles)).transpose()?;
-        if transport == Transport::ModbusTcp
-            && target.device.as_ref().is_some_and(|device| device.profile.modbus().is_none())
+        if transport == Transport::Gateway
+            && target.device.as_ref().is_some_and(|device| !device.profile.protocol.has_gateways)
         {
-            return Err(malformed(&"only Modbus devices can be behind a Modbus gateway; a raw bridge is tcp://"));
+            return Err(malformed(TargetMistake::NotModbus));
         }
         Ok(target)
     }
@@ -101,8 +108,8 @@ fn split_address(who: &str) -> (&str, Option<&str>) {
     split.map_or((who, None), |(spec, address)| (spec, Some(address)))
 }
 
-/// Parts `PROFILE[:ADDRESS]` from the rest. The path of a profile and that of a port may both hold an `@`, so the split is
-/// at the first that follows a profile.
+/// Splits `PROFILE[:ADDRESS]` from the rest. The paths of a profile and of a port may both contain an `@`, so the split
+/// is at the first `@` that follows a known profile.
 fn split_profile<'a>(folder: &Path, text: &'a str, profiles: &Profiles) -> (Option<String>, &'a str) {
     let located = |who: &str| match is_path(split_address(who).0) && !who.starts_with("~/") {
         true => folder.join(who).to_string_lossy().into(),
@@ -113,9 +120,9 @@ fn split_profile<'a>(folder: &Path, text: &'a str, profiles: &Profiles) -> (Opti
         spec => profiles.catalog.get(spec).is_ok(),
     };
     let splits = || text.match_indices('@').map(|(at, _)| (located(&text[..at]), &text[at + 1..]));
-    let is_bare_port = || exists(split_port(text).0) || text.starts_with("/dev/");
-    // Failing that, the split that gives the most useful error.
-    let unknown = || splits().find(|(who, _)| !is_path(who)).or(splits().next_back()).filter(|_| !is_bare_port());
+    let is_bare_port = || exists(split_port(text).0) || is_device_path(text);
+    // If no split gives a known profile, use the one that gives the most useful error.
+    let unknown = || if is_bare_port() { None } else { splits().find(|it| !is_path(&it.0)).or(splits().next_back()) };
     splits().find(|(who, _)| is_profile(who)).or_else(unknown).map_or((None, text), |(who, rest)| (Some(who), rest))
 }
 
@@ -123,30 +130,19 @@ fn exists(port: &str) -> bool {
     Path::new(&expand_home(port)).exists()
 }
 
-/// Parts a port from the line settings, which begin with a comma. The path of a port that exists may hold one too.
+/// Splits a port from its line settings, which begin with a comma. The path of an existing port may contain commas too.
 fn split_port(text: &str) -> (&str, &str) {
     let ends = || text.match_indices(',').map(|(at, _)| at).chain([text.len()]);
     text.split_at(ends().find(|&end| exists(&text[..end])).or(ends().next()).unwrap_or_default())
 }
 
-/// `PROFILE[:ADDRESS]`.
+/// Makes a device on `port` from `PROFILE[:ADDRESS]`.
 pub fn device(who: &str, port: &str, profiles: &Profiles) -> Result<Device, BadTarget> {
-    let malformed = |why: String| BadTarget::Malformed { target: excerpt(who), why };
+    let malformed = |why| BadTarget::Malformed { target: excerpt(who), why };
     let (spec, address) = split_address(who);
     let profile = profiles.resolve(spec)?;
-    let allowed = match profile.modbus() {
-        Some(modbus) => modbus.addresses.clone(),
-        None if profile.stream().is_some() && address.is_some() => {
-            return Err(malformed(format!("{} talks unasked and has no address", profile.name)));
-        }
-        None => 0..=255,
-    };
-    // Addresses above 247 are reserved on paper, and used in practice. 0 is every device's, and a gateway's own.
-    let usable = |address: &u8| allowed.contains(address) || matches!(address, 0 | 248..);
-    let bad_address =
-        || malformed(format!("an address of {} is {} to {}", profile.name, allowed.start(), allowed.end()));
-    let address =
-        address.map_or(Some(1), |address| text::parse_integer(address).filter(usable)).ok_or_else(bad_address)?;
+    let parse = |text| profile.protocol.parse_address(text, &profile.name).map_err(TargetMistake::Address);
+    let address = address.map_or(Ok(profile.protocol.default_address()), parse).map_err(malformed)?;
     let profile_spec = if spec.eq_ignore_ascii_case(&profile.name) { profile.name.clone() } else { expand_home(spec) };
     Ok(Device { address, profile_spec, ..Device::new(profile, port) })
 }

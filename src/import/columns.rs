@@ -1,9 +1,24 @@
-//! What each column of a sheet holds, by its heading.
+//! The rows of a sheet, and the header that says what each column holds.
 
-use super::Remark;
-use super::grid::Row;
-use super::words::{is_placeholder, key};
+use super::error::{ImportError, Note, SheetError};
+use super::keywords::{is_placeholder, key};
 use crate::text::{self, excerpt};
+
+pub struct Row {
+    pub line: usize,
+    pub cells: Vec<String>,
+}
+
+impl Row {
+    pub fn filled(&self) -> impl Iterator<Item = &str> {
+        self.cells.iter().map(String::as_str).filter(|cell| !cell.is_empty())
+    }
+
+    pub fn skipped(&self, why: &str) -> Note {
+        let shown = excerpt(&self.filled().collect::<Vec<_>>().join(", "));
+        Note::at(self.line, format!("skipped '{shown}': {why}"))
+    }
+}
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Role {
@@ -14,7 +29,7 @@ pub enum Role {
     Divisor,
     Offset,
     Unit,
-    Order,
+    ByteOrder,
     WordOrder,
     Table,
     Function,
@@ -31,7 +46,7 @@ pub enum Role {
 }
 
 /// Keeps the search for a header short in a file that is no register table. Later columns are noted as ignored.
-const MOST_HEADINGS: usize = 64;
+const MAX_HEADINGS: usize = 64;
 
 /// Where a sheet has two headings of one role, the earlier in this list is used.
 const HEADINGS: [(Role, &str); 21] = [
@@ -54,7 +69,7 @@ const HEADINGS: [(Role, &str); 21] = [
     (Role::Divisor, "divisor divider divideby"),
     (Role::Offset, "valueoffset offset bias"),
     (Role::Unit, "unit units uom engineeringunit engineeringunits engunit engunits unitofmeasure einheit unite"),
-    (Role::Order, "order byteorder endianness endian endianess"),
+    (Role::ByteOrder, "order byteorder endianness endian endianess"),
     (Role::WordOrder, "wordorder registerorder"),
     (Role::Table, "table registertype regtype registertable modbustable objecttype area bank space"),
     (Role::Function, "functioncode function fc func funccode readfunction modbusfunction"),
@@ -107,35 +122,35 @@ pub struct Header {
     pub line: usize,
     headings: Vec<String>,
     used: Vec<Column>,
-    /// Columns whose role another has taken.
-    spare: Vec<Column>,
+    /// Columns that are not used because another column has the same role.
+    unused: Vec<Column>,
 }
 
 impl Header {
     pub fn new(row: &Row) -> Header {
-        let cells = row.cells.iter().enumerate().filter(|(_, cell)| !cell.is_empty()).take(MOST_HEADINGS);
+        let cells = row.cells.iter().enumerate().filter(|(_, cell)| !cell.is_empty()).take(MAX_HEADINGS);
         let mut known: Vec<_> = cells.filter_map(|(at, cell)| Column::new(at, cell)).collect();
         known.sort_by_key(|column| column.rank);
-        let mut header = Header { line: row.line, headings: row.cells.clone(), used: vec![], spare: vec![] };
+        let mut header = Header { line: row.line, headings: row.cells.clone(), used: vec![], unused: vec![] };
         for column in known {
-            if header.column(column.role).is_none() { header.used.push(column) } else { header.spare.push(column) }
+            if header.column(column.role).is_none() { header.used.push(column) } else { header.unused.push(column) }
         }
         // `Register` beside `Address` holds names, and `Type` beside `Data type` holds tables.
-        header.stand_in(Role::Name, |column| column.role == Role::Label);
-        header.stand_in(Role::Name, |column| column.word == "description");
-        if header.spare.iter().any(|column| column.word == "register") {
-            header.stand_in(Role::Name, |column| column.word == "register");
+        header.fall_back(Role::Name, |column| column.role == Role::Label);
+        header.fall_back(Role::Name, |column| column.word == "description");
+        if header.unused.iter().any(|column| column.word == "register") {
+            header.fall_back(Role::Name, |column| column.word == "register");
         }
         if header.column(Role::Function).is_none() && header.column(Role::Type).is_some_and(|it| it.word != "type") {
-            header.stand_in(Role::Table, |column| column.word == "type");
+            header.fall_back(Role::Table, |column| column.word == "type");
         }
         header
     }
 
-    fn stand_in(&mut self, role: Role, fits: impl Fn(&Column) -> bool) {
+    fn fall_back(&mut self, role: Role, fits: impl Fn(&Column) -> bool) {
         if self.column(role).is_none() {
             let take = |columns: &mut Vec<Column>| columns.iter().position(&fits).map(|at| columns.remove(at));
-            let column = take(&mut self.spare).or_else(|| take(&mut self.used));
+            let column = take(&mut self.unused).or_else(|| take(&mut self.used));
             self.used.extend(column.map(|column| Column { role, ..column }));
         }
     }
@@ -144,7 +159,7 @@ impl Header {
         self.used.iter().find(|column| column.role == role)
     }
 
-    /// A cell that says something: not empty, and not a dash or `n/a`.
+    /// The row's cell in this role, unless it is empty, a dash or `n/a`.
     pub fn cell<'a>(&self, row: &'a Row, role: Role) -> Option<&'a str> {
         let cell = row.cells.get(self.column(role)?.index)?;
         Some(cell.as_str()).filter(|cell| !is_placeholder(cell))
@@ -152,9 +167,8 @@ impl Header {
 
     /// Unlike a dash, `n/a` may mean that the maker does not say.
     pub fn is_not_available(&self, row: &Row, role: Role) -> bool {
-        self.column(role)
-            .and_then(|column| row.cells.get(column.index))
-            .is_some_and(|cell| cell.eq_ignore_ascii_case("n/a"))
+        let cell = self.column(role).and_then(|column| row.cells.get(column.index));
+        cell.is_some_and(|cell| cell.eq_ignore_ascii_case("n/a"))
     }
 
     pub fn width(&self) -> usize {
@@ -169,33 +183,30 @@ impl Header {
         self.column(Role::Name).and(self.column(Role::Address)).is_some()
     }
 
-    /// As at the top of each page of a table from a manual.
+    /// A table copied from a manual repeats its header at the top of each page.
     pub fn is_repeated_by(&self, row: &Row) -> bool {
         self.used.iter().all(|it| row.cells.get(it.index).is_some_and(|cell| cell.eq_ignore_ascii_case(&it.heading)))
     }
 
-    pub fn check(&self) -> Result<(), Remark> {
-        let wanted = "a header needs the columns name and address, parted by commas, semicolons or tabs";
+    pub fn check(&self) -> Result<(), ImportError> {
         if self.used.is_empty() {
-            return Err(Remark::overall(format!("it has no header: {wanted}")));
+            return Err(ImportError::overall(SheetError::NoHeader));
         }
-        for (role, word) in [(Role::Name, "name"), (Role::Address, "address")] {
+        for (role, missing) in [(Role::Name, "name"), (Role::Address, "address")] {
             if self.column(role).is_none() {
-                let found = excerpt(&self.headings.join(", "));
-                return Err(Remark::at(self.line, format!("there is no {word} column in '{found}': {wanted}")));
+                let error = SheetError::MissingColumn { missing, headings: self.headings.clone() };
+                return Err(ImportError::at(self.line, error));
             }
         }
-        let has_twin = |spare: &&Column| self.used.iter().any(|used| key(&used.heading) == key(&spare.heading));
-        match self.spare.iter().find(has_twin) {
-            Some(twin) => {
-                Err(Remark::at(self.line, format!("two columns are headed '{}': rename one", excerpt(&twin.heading))))
-            }
+        let is_duplicate = |unused: &&Column| self.used.iter().any(|used| key(&used.heading) == key(&unused.heading));
+        match self.unused.iter().find(is_duplicate) {
+            Some(duplicate) => Err(ImportError::at(self.line, SheetError::DuplicateHeading(duplicate.heading.clone()))),
             None => Ok(()),
         }
     }
 
     /// A note for each column that holds something and is not used.
-    pub fn ignored(&self, rows: &[Row]) -> Vec<Remark> {
+    pub fn ignored(&self, rows: &[Row]) -> Vec<Note> {
         let mut unread = vec![false; self.width()];
         for row in rows {
             unread.iter_mut().zip(&row.cells).for_each(|(unread, cell)| *unread |= !cell.is_empty());
@@ -205,13 +216,13 @@ impl Header {
             let unfilled = HEADINGS.iter().filter(|(role, _)| self.column(*role).is_none());
             let guess = text::nearest(&key(heading), unfilled.flat_map(|(_, list)| list.split(' ')))
                 .filter(|guess| strsim::damerau_levenshtein(guess, &key(&excerpt(heading))) <= 1);
-            let rival = self.spare.iter().find(|it| it.index == index).and_then(|it| self.column(it.role));
-            let why = match (rival, guess) {
-                (Some(rival), _) => format!(": '{}' is used instead", excerpt(&rival.heading)),
+            let preferred = self.unused.iter().find(|it| it.index == index).and_then(|it| self.column(it.role));
+            let why = match (preferred, guess) {
+                (Some(preferred), _) => format!(": '{}' is used instead", excerpt(&preferred.heading)),
                 (_, Some(guess)) => format!(". Did you mean '{guess}'?"),
                 _ => String::new(),
             };
-            Remark::at(self.line, format!("ignored column {}, '{}'{why}", index + 1, excerpt(heading)))
+            Note::at(self.line, format!("ignored column {}, '{}'{why}", index + 1, excerpt(heading)))
         };
         self.headings.iter().enumerate().filter(|(index, _)| unread[*index]).map(note).collect()
     }

@@ -1,15 +1,18 @@
 //! From a file's bytes to rows of clean cells under a header.
 
-use super::columns::{Header, Role};
-use super::{LARGEST, Remark, address};
+use super::columns::{Header, Role, Row};
+use super::error::{ImportError, Note, SheetError};
+use super::number::SheetAddress;
+use crate::document;
 use crate::profile::encoding::{self, Legacy};
-use crate::text::{self, excerpt, printable};
+use crate::profile::load::MOST_FIELDS;
+use crate::text::{self, printable};
 
 /// How many rows may stand above the header.
-const LONGEST_TITLE: usize = 100;
-const MOST_COLUMNS: usize = 16_384;
+const MAX_TITLE_ROWS: usize = 100;
+const MAX_COLUMNS: usize = 16_384;
 /// Twice the limit on fields, which leaves room for section rows.
-const MOST_ROWS: usize = 2 * crate::profile::load::MOST_FIELDS;
+const MAX_ROWS: usize = 2 * MOST_FIELDS;
 
 pub struct Grid {
     pub titles: Vec<Row>,
@@ -18,40 +21,24 @@ pub struct Grid {
     pub rows: Vec<Row>,
 }
 
-pub struct Row {
-    pub line: usize,
-    pub cells: Vec<String>,
-}
-
-impl Row {
-    pub fn filled(&self) -> impl Iterator<Item = &str> {
-        self.cells.iter().map(String::as_str).filter(|cell| !cell.is_empty())
-    }
-
-    pub fn skipped(&self, why: &str) -> Remark {
-        let shown = excerpt(&self.filled().collect::<Vec<_>>().join(", "));
-        Remark::at(self.line, format!("skipped '{shown}': {why}"))
-    }
-}
-
-pub fn read(bytes: &[u8], notes: &mut Vec<Remark>) -> Result<Grid, Remark> {
+pub fn read(bytes: &[u8], notes: &mut Vec<Note>) -> Result<Grid, ImportError> {
     let text = decode(bytes, notes)?;
-    let texts = [b',', b';', b'\t'].map(|separator| (separator, close_up_quotes(&text, separator.into())));
+    let texts = [b',', b';', b'\t'].map(|separator| (separator, trim_before_quotes(&text, separator.into())));
     let headers = texts.iter().flat_map(|(separator, text)| {
-        rows(text, *separator).take(LONGEST_TITLE + 1).map(move |(row, _)| (Header::new(&row), *separator, text))
+        rows(text, *separator).take(MAX_TITLE_ROWS + 1).map(move |(row, _)| (Header::new(&row), *separator, text))
     });
-    // The first complete header, or else the likeliest attempt at one, to say what it lacks.
+    // Take the first complete header. Failing that, take the row with most known headings, to say what it lacks.
     let best = headers.min_by_key(|(header, ..)| match header.is_complete() {
         true => (0, header.line),
         false => (1, usize::MAX - header.known()),
     });
-    let (header, separator, text) = best.ok_or_else(|| Remark::overall("it is empty"))?;
+    let (header, separator, text) = best.ok_or(ImportError::overall(SheetError::Empty))?;
     header.check()?;
 
     let mut grid = Grid { titles: vec![], header, rows: vec![] };
     for (row, source) in rows(text, separator) {
-        if grid.rows.len() == MOST_ROWS {
-            return Err(Remark::overall(format!("it is longer than the limit of {}", text::counted(MOST_ROWS, "row"))));
+        if grid.rows.len() == MAX_ROWS {
+            return Err(ImportError::overall(SheetError::TooManyRows { limit: MAX_ROWS }));
         } else if row.line < grid.header.line {
             grid.titles.push(row);
         } else if row.line > grid.header.line {
@@ -65,24 +52,24 @@ pub fn read(bytes: &[u8], notes: &mut Vec<Remark>) -> Result<Grid, Remark> {
     Ok(grid)
 }
 
-fn decode(bytes: &[u8], notes: &mut Vec<Remark>) -> Result<String, Remark> {
-    if bytes.len() > LARGEST {
-        return Err(Remark::overall(format!("it is larger than the limit of {} MiB", LARGEST >> 20)));
+fn decode(bytes: &[u8], notes: &mut Vec<Note>) -> Result<String, ImportError> {
+    if bytes.len() > document::LARGEST {
+        return Err(ImportError::overall(SheetError::TooLarge));
     }
     if [&b"PK\x03\x04"[..], b"\xD0\xCF\x11\xE0", b"%PDF"].iter().any(|magic| bytes.starts_with(magic)) {
-        return Err(Remark::overall("it is a workbook or a document, not text: save the table as CSV"));
+        return Err(ImportError::overall(SheetError::NotText));
     }
     if let Some((kind, line)) = encoding::legacy(bytes) {
         if kind == Legacy::Mixed {
-            return Err(Remark::at(line, "this line is not UTF-8, though others are: retype it and save as CSV UTF-8"));
+            return Err(ImportError::at(line, SheetError::MixedEncodings));
         }
-        notes.push(Remark::at(line, "not UTF-8, so read as Windows-1252. If text looks wrong, save as CSV UTF-8"));
+        notes.push(Note::at(line, "not UTF-8, so read as Windows-1252. If text looks wrong, save as CSV UTF-8"));
     }
     Ok(text::decode(bytes))
 }
 
-/// People type `a, "b, c"`, but CSV takes a quote as one only at the very start of a cell.
-fn close_up_quotes(text: &str, separator: char) -> String {
+/// Removes spaces before an opening quote. People type `a, "b, c"`, but in CSV a quote must start its cell.
+fn trim_before_quotes(text: &str, separator: char) -> String {
     let mut closed = String::with_capacity(text.len());
     let mut quoted = false;
     for piece in text.split_inclusive('"') {
@@ -117,7 +104,7 @@ fn rows(text: &str, separator: u8) -> impl Iterator<Item = (Row, &str)> {
             }
             let source = text.get(start.byte() as usize..reader.position().byte() as usize).unwrap_or_default();
             let blank_lines = source.bytes().take_while(|&byte| byte == b'\n').count();
-            let cells = record.iter().take(MOST_COLUMNS).map(clean).collect();
+            let cells = record.iter().take(MAX_COLUMNS).map(clean).collect();
             return Some((Row { line: start.line() as usize + blank_lines, cells }, source.trim_matches('\n')));
         }
     })
@@ -130,29 +117,28 @@ fn clean(cell: &str) -> String {
 }
 
 /// A stray quote makes one cell of all the rows up to the next quote.
-fn check_quotes(row: &Row, source: &str, separator: u8, header: &Header) -> Result<(), Remark> {
+fn check_quotes(row: &Row, source: &str, separator: u8, header: &Header) -> Result<(), ImportError> {
     let is_row = |line: &str| {
         let cells: Vec<_> = line.split(char::from(separator)).collect();
         let address = header.column(Role::Address).and_then(|column| cells.get(column.index));
-        cells.len() >= header.width() && address.is_some_and(|cell| address::Written::parse(cell.trim(), false).is_ok())
+        cells.len() >= header.width() && address.is_some_and(|cell| SheetAddress::parse(cell.trim(), false).is_ok())
     };
     let mut quoted_lines = source.split('"').skip(1).step_by(2).flat_map(|quoted| quoted.lines().skip(1));
     if source.contains('\n') && (source.matches('"').count() % 2 == 1 || quoted_lines.any(is_row)) {
-        return Err(Remark::at(row.line, "a quote (\") opens here and takes in the rows below: close it or remove it"));
+        return Err(ImportError::at(row.line, SheetError::UnclosedQuote));
     }
     Ok(())
 }
 
 /// A separator inside a cell shifts the rest of its row into the wrong columns.
-fn check_width(row: &Row, separator: u8, header: &Header) -> Result<(), Remark> {
+fn check_width(row: &Row, separator: u8, header: &Header) -> Result<(), ImportError> {
     let Some(excess) = row.cells.get(header.width()..).filter(|excess| !excess.is_empty()) else { return Ok(()) };
     let is_digits = |index: usize| row.cells[index].trim_start_matches('-').parse::<u64>().is_ok();
     let numbers = [Role::Scale, Role::Divisor, Role::Offset].into_iter().filter_map(|role| header.column(role));
     let split_number = numbers.map(|column| column.index).any(|index| is_digits(index) && is_digits(index + 1));
     if excess.iter().any(|cell| !cell.is_empty()) || (separator == b',' && split_number) {
-        let (cells, width) = (row.cells.len(), header.width());
-        let fix = "put quotes round a cell that holds the separator, such as \"0,1\", or name the extra column";
-        return Err(Remark::at(row.line, format!("the row has {cells} cells and the header {width}: {fix}")));
+        let error = SheetError::TooManyCells { cells: row.cells.len(), columns: header.width() };
+        return Err(ImportError::at(row.line, error));
     }
     Ok(())
 }

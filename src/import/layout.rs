@@ -1,14 +1,14 @@
-//! What the rows show only together: overlaps, the width of an `int`, and an offset that is really an address.
+//! Checks across rows: overlaps, the width of an `int`, and an offset that is really an address.
 
 use std::collections::BTreeMap;
 
-use super::Remark;
-use super::kind::{Type, name_of};
+use super::data_type::{Type, name_of};
+use super::error::{ImportError, Note, SheetError};
 use super::register::Register;
-use crate::profile::coding::Kind;
-use crate::protocol::modbus::Block;
+use crate::drivers::modbus::pdu::Block;
+use crate::model::DataType;
 
-pub fn check(registers: &[Register], blocks: &[Block], notes: &mut Vec<Remark>) -> Result<(), Remark> {
+pub fn check(registers: &[Register], blocks: &[Block], notes: &mut Vec<Note>) -> Result<(), ImportError> {
     check_offsets(registers)?;
     let mut placed: Vec<_> = blocks.iter().copied().zip(registers).collect();
     placed.sort_by_key(|(block, _)| *block);
@@ -20,7 +20,7 @@ pub fn check(registers: &[Register], blocks: &[Block], notes: &mut Vec<Remark>) 
             && (register.bits.is_none() && other.bits.is_none())
         {
             let text = format!("its address is also part of line {}: check both addresses and types", register.line);
-            notes.push(Remark::at(other.line, text));
+            notes.push(Note::at(other.line, text));
         }
         if let (Type::Usual(kind), false) = (register.kind, block.table.holds_bits()) {
             let guess = Guess { kind, line: register.line, confirmed: false, doubted: None };
@@ -30,19 +30,18 @@ pub fn check(registers: &[Register], blocks: &[Block], notes: &mut Vec<Remark>) 
         }
     }
     for (name, guess) in guesses {
-        let wider = name_of(Kind { width: 2 * guess.kind.width, ..guess.kind });
+        let wider = name_of(DataType { width: 2 * guess.kind.width, ..guess.kind });
         if let (Some(line), false) = (guess.doubted, guess.confirmed) {
-            let why = "this type does not say its width, and the next address leaves room for either";
-            return Err(Remark::at(line, format!("{why}: write {name} or {wider}")));
+            return Err(ImportError::at(line, SheetError::AmbiguousWidth { usual: name, wider }));
         }
-        notes.push(Remark::at(guess.line, format!("this type does not say its width: took it as {name} throughout")));
+        notes.push(Note::at(guess.line, format!("this type does not say its width: took it as {name} throughout")));
     }
     Ok(())
 }
 
 /// The rows that have one type of unstated width.
 struct Guess {
-    kind: Kind,
+    kind: DataType,
     line: usize,
     /// Another row starts where one of these ends, so they cannot be wider.
     confirmed: bool,
@@ -50,19 +49,14 @@ struct Guess {
     doubted: Option<usize>,
 }
 
-/// Many tables give 40001 and, as its "offset", 0. Added to the readings, those would pass for values.
-fn check_offsets(registers: &[Register]) -> Result<(), Remark> {
+/// Many tables list 40001 with an "offset" of 0, meaning its wire address. Adding that would give wrong readings.
+fn check_offsets(registers: &[Register]) -> Result<(), ImportError> {
     let base = |register: &Register| f64::from(register.address.number) - register.offset;
     let follows = |it: &Register| [0.0, 1.0].contains(&(base(it) % 10_000.0));
     match registers.iter().find(|register| register.offset != 0.0) {
-        Some(register) if registers.len() > 1 && registers.iter().all(follows) => Err(Remark::at(
-            register.line,
-            format!(
-                "offset {} follows the address, as in every row, but an offset is added to the value: \
-                 remove or rename that column",
-                register.offset
-            ),
-        )),
+        Some(register) if registers.len() > 1 && registers.iter().all(follows) => {
+            Err(ImportError::at(register.line, SheetError::OffsetIsAddress(register.offset)))
+        }
         _ => Ok(()),
     }
 }

@@ -2,15 +2,15 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::Remark;
+use super::error::Note;
+use super::keywords::to_halfwidth;
 use super::register::Register;
-use super::words::narrow;
-use crate::protocol::modbus::Block;
+use crate::drivers::modbus::pdu::Block;
 use crate::text::excerpt;
 
-const LONGEST: usize = 64;
-/// Leaves room for a number that tells two alike apart.
-const LONGEST_MADE: usize = LONGEST - 8;
+const MAX_LENGTH: usize = 64;
+/// Leaves room for the number that is added to a duplicate.
+const MAX_SLUG_LENGTH: usize = MAX_LENGTH - 8;
 
 const PLAIN_LETTERS: [(&str, &str); 15] = [
     ("àáâãäåą", "a"),
@@ -31,7 +31,7 @@ const PLAIN_LETTERS: [(&str, &str); 15] = [
 ];
 
 fn is_valid(name: &str) -> bool {
-    name.len() <= LONGEST
+    name.len() <= MAX_LENGTH
         && name.starts_with(|c: char| c.is_ascii_alphanumeric())
         && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"_-".contains(&byte))
 }
@@ -44,7 +44,7 @@ fn folded(name: &str) -> String {
 /// `Température (°C)` is `temperature_c`. Text without a Latin letter gives nothing.
 fn slug(text: &str) -> Option<String> {
     let mut spaced = String::new();
-    for c in narrow(text).to_lowercase().chars() {
+    for c in to_halfwidth(text).to_lowercase().chars() {
         match c {
             'a'..='z' | '0'..='9' => spaced.push(c),
             '\u{300}'..='\u{36F}' => {}
@@ -52,12 +52,12 @@ fn slug(text: &str) -> Option<String> {
         }
     }
     let mut slug = spaced.split_whitespace().collect::<Vec<_>>().join("_");
-    slug.truncate(LONGEST_MADE);
+    slug.truncate(MAX_SLUG_LENGTH);
     slug.contains(char::is_alphabetic).then(|| slug.trim_end_matches('_').into())
 }
 
-pub fn assign(registers: &[Register], blocks: &[Block], notes: &mut Vec<Remark>) -> Vec<String> {
-    // Valid names go first, so that no name of our making can take one.
+pub fn assign(registers: &[Register], blocks: &[Block], notes: &mut Vec<Note>) -> Vec<String> {
+    // Valid names go first, so that a generated name cannot take one of them.
     let mut taken = HashSet::new();
     let kept: Vec<_> =
         registers.iter().map(|it| it.name.filter(|name| is_valid(name) && taken.insert(folded(name)))).collect();
@@ -76,7 +76,7 @@ pub fn assign(registers: &[Register], blocks: &[Block], notes: &mut Vec<Remark>)
             Some(given) => format!("renamed '{given}' to {name}"),
             None => format!("the row has no name: called it {name}"),
         };
-        notes.push(Remark::at(register.line, text));
+        notes.push(Note::at(register.line, text));
         name
     };
     let rows = registers.iter().zip(blocks).zip(kept);

@@ -1,12 +1,12 @@
 //! The text of the profile: a preamble to edit, then one line for each register.
 
-use super::Remark;
 use super::allowed::Unreadable;
-use super::kind::{Type, name_of};
+use super::data_type::{Type, name_of};
+use super::error::Note;
+use super::keywords::{Access, key, to_halfwidth};
 use super::register::Register;
-use super::words::{Access, key, narrow};
-use crate::profile::coding::{Class, Coding, Kind, Order, Scale};
-use crate::protocol::modbus::{Block, Table};
+use crate::drivers::modbus::pdu::{Block, Table};
+use crate::model::{ByteOrder, Coding, DataType, Scale, TypeClass};
 use crate::text;
 
 const PREAMBLE: &str = r#"# Imported from a register table. The profile takes the name of the file that it is saved as.
@@ -24,17 +24,17 @@ framing = "8N1"
 "#;
 
 const FIELDS: &str = "
-# Addresses are as sent, counting from 0. chief = true keeps a reading on show.
+# Addresses are as sent, counting from 0. primary = true keeps a reading on show.
 [fields]
 ";
 
-pub fn profile(registers: &[Register], blocks: &[Block], names: &[String], notes: &mut Vec<Remark>) -> String {
+pub fn profile(registers: &[Register], blocks: &[Block], names: &[String], notes: &mut Vec<Note>) -> String {
     let shared = |table: &Table| blocks.iter().all(|block| block.table == *table);
     let usual = Table::ALL.into_iter().find(shared).unwrap_or_default();
     let mut toml = format!("{PREAMBLE}table = {}\n{FIELDS}", quoted(usual.name()));
     for ((register, &block), name) in registers.iter().zip(blocks).zip(names) {
         let label = register.label.or(register.name).map(|label| without_unit(label, register.unit));
-        let mut keys = Keys { register, written: vec![], notes };
+        let mut keys = FieldWriter { register, written: vec![], notes };
         keys.text("label", label.filter(|label| label != name));
         keys.put("address", block.start);
         keys.text("table", (block.table != usual).then(|| block.table.name()));
@@ -44,8 +44,8 @@ pub fn profile(registers: &[Register], blocks: &[Block], names: &[String], notes
         let has_states = !block.table.holds_bits() && keys.states();
         keys.text("unit", register.unit);
         keys.access(block.table, has_states);
-        match register.sim.map(|cell| text::parse_decimal(&narrow(cell))) {
-            Some(Ok(value)) if register.kind.kind().class != Class::Text => keys.put("sim", number(value)),
+        match register.sim.map(|cell| text::parse_decimal(&to_halfwidth(cell))) {
+            Some(Ok(value)) if register.kind.kind().class != TypeClass::Text => keys.put("sim", number(value)),
             _ => keys.text("sim", register.sim),
         }
         keys.text("description", description(register).as_deref());
@@ -69,26 +69,26 @@ fn without_unit<'a>(label: &'a str, unit: Option<&str>) -> &'a str {
 /// Dialogs show the description, so it keeps what the sheet says of the codes.
 fn description(register: &Register) -> Option<String> {
     let allowed = &register.allowed;
-    let prose = allowed.range.filter(|_| allowed.limits(register.unit).is_err());
+    let prose = if allowed.limits(register.unit).is_err() { allowed.range } else { None };
     let parts: Vec<_> = [register.description, allowed.values, prose].into_iter().flatten().collect();
     (!parts.is_empty()).then(|| parts.join("; "))
 }
 
-/// Whether its name suggests that it decides how the device is reached.
-fn moves_the_device(register: &Register) -> bool {
-    let signs = "addr adress baud parity stopbit slave unitid nodeid stationid stationno modbusid deviceid meterid";
+/// Whether its name suggests a communication setting, such as the address or the baud.
+fn is_comm_setting(register: &Register) -> bool {
+    let keywords = "addr adress baud parity stopbit slave unitid nodeid stationid stationno modbusid deviceid meterid";
     let mut names = [register.name, register.label].into_iter().flatten().map(key);
-    names.any(|name| signs.split(' ').any(|sign| name.contains(sign)))
+    names.any(|name| keywords.split(' ').any(|keyword| name.contains(keyword)))
 }
 
 /// One field's inline table.
-struct Keys<'a> {
+struct FieldWriter<'a> {
     register: &'a Register<'a>,
     written: Vec<String>,
-    notes: &'a mut Vec<Remark>,
+    notes: &'a mut Vec<Note>,
 }
 
-impl Keys<'_> {
+impl FieldWriter<'_> {
     fn put(&mut self, key: &str, value: impl std::fmt::Display) {
         self.written.push(format!("{key} = {value}"));
     }
@@ -100,23 +100,24 @@ impl Keys<'_> {
     }
 
     fn note(&mut self, text: &str) {
-        self.notes.push(Remark::at(self.register.line, text));
+        self.notes.push(Note::at(self.register.line, text));
     }
 
     fn coding(&mut self) {
         let Register { kind: named, order, bits, scale, offset, .. } = *self.register;
         let kind = named.kind();
-        self.put("type", quoted(&name_of(Kind { width: kind.width.max(2), ..kind })));
-        if kind.class == Class::Text {
+        self.put("type", quoted(&name_of(DataType { width: kind.width.max(2), ..kind })));
+        if kind.class == TypeClass::Text {
             self.put("length", kind.width);
         }
         // One register has no words to swap, and a string keeps its words in order.
         let order = match order {
-            _ if kind.width > 2 && kind.class != Class::Text => order,
-            Order::Abcd | Order::Cdab => Order::Abcd,
-            Order::Badc | Order::Dcba => Order::Badc,
+            _ if kind.width > 2 && kind.class != TypeClass::Text => order,
+            ByteOrder::Abcd | ByteOrder::Cdab => ByteOrder::Abcd,
+            ByteOrder::Badc | ByteOrder::Dcba => ByteOrder::Badc,
         };
-        self.text("order", Order::ALL.into_iter().find(|it| it.0 == order && order != Order::Abcd).map(|it| it.1));
+        let letters = ByteOrder::ALL.into_iter().find(|it| it.0 == order).map(|it| it.1);
+        self.text("order", if order == ByteOrder::Abcd { None } else { letters });
         match bits {
             Some([low, high]) if low == high => self.put("bit", low),
             Some(bits) => self.put("bits", format!("{bits:?}")),
@@ -124,7 +125,7 @@ impl Keys<'_> {
                 self.note("took the 8-bit value as the low byte of its register. For the high one, use bits = [8, 15]");
                 self.put("bits", "[0, 7]");
             }
-            // `switch` would want all 16 bits set for on.
+            // The type `switch` is not used, since it needs all 16 bits set for on.
             None if named == Type::Bool => self.put("states", r#"{ 0 = "off", 1 = "on" }"#),
             None => {}
         }
@@ -147,14 +148,15 @@ impl Keys<'_> {
         }
     }
 
-    /// Says whether it wrote any.
+    /// Writes the named codes, and returns whether there were any.
     fn states(&mut self) -> bool {
         let (register, coding) = (self.register, self.capacity());
-        let is_plain = matches!(coding.kind.class, Class::Unsigned | Class::Signed) && !register.is_scaled();
-        let Some(states) = register.allowed.states().filter(|_| is_plain && register.kind != Type::Bool) else {
+        let is_plain = matches!(coding.kind.class, TypeClass::Unsigned | TypeClass::Signed) && !register.is_scaled();
+        if !is_plain || register.kind == Type::Bool {
             return false;
-        };
-        // A setting with states takes nothing else, so they must cover its range.
+        }
+        let Some(states) = register.allowed.states() else { return false };
+        // A setting with states accepts no other value, so they must cover its range.
         let limits = register.allowed.limits(register.unit);
         let leaves_gaps = matches!(limits, Ok([Some(min), Some(max)]) if max - min >= states.len() as f64);
         if leaves_gaps || states.iter().any(|state| state.0 > coding.mask()) {
@@ -186,7 +188,7 @@ impl Keys<'_> {
         let limits = if is_number { self.limits() } else { [None, None] };
         let limit = |(key, limit): (&str, Option<f64>)| Some(format!("{key} = {}", number(limit?)));
         let mut keys: Vec<_> = ["min", "max"].into_iter().zip(limits).filter_map(limit).collect();
-        if moves_the_device(self.register) {
+        if is_comm_setting(self.register) {
             let warning = "This may change how the device is reached. If it stops answering, scan for it.";
             keys.push(format!("confirm = {}", quoted(warning)));
         }
@@ -194,8 +196,7 @@ impl Keys<'_> {
     }
 
     fn access(&mut self, table: Table, has_states: bool) {
-        let kind = self.register.kind;
-        let is_number = !has_states && !table.holds_bits() && kind != Type::Bool && kind.kind().class != Class::Text;
+        let is_number = !has_states && !table.holds_bits() && self.register.kind.is_number();
         match (self.register.access, table) {
             (Access::Read, _) => {}
             // The write would land on the holding register or coil of the same number.

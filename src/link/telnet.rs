@@ -1,6 +1,6 @@
 //! Telnet (RFC 854) and its COM port option (RFC 2217), without I/O.
 
-use crate::protocol::line::{Line, LineErrors, Parity};
+use crate::model::{Line, LineErrors, Parity};
 
 const SE: u8 = 240;
 const SB: u8 = 250;
@@ -36,13 +36,13 @@ fn command(code: u8, value: &[u8]) -> Vec<u8> {
     [&[IAC, SB, COM_PORT, code], &escape(value)[..], &[IAC, SE]].concat()
 }
 
-/// Asks for all that we need, so that the server's agreement needs no answer.
+/// Requests every option that we need, so that we do not have to answer when the server agrees.
 pub fn greeting() -> Vec<u8> {
-    let wishes = [(WILL, BINARY), (DO, BINARY), (WILL, SUPPRESS_GO_AHEAD), (DO, SUPPRESS_GO_AHEAD), (WILL, COM_PORT)];
-    wishes.into_iter().flat_map(|(verb, option)| [IAC, verb, option]).collect()
+    let requests = [(WILL, BINARY), (DO, BINARY), (WILL, SUPPRESS_GO_AHEAD), (DO, SUPPRESS_GO_AHEAD), (WILL, COM_PORT)];
+    requests.into_iter().flat_map(|(verb, option)| [IAC, verb, option]).collect()
 }
 
-/// No flow control, and a report of each overrun, parity error, framing error and break.
+/// Turns flow control off, and asks for a report of each overrun, parity error, framing error and break.
 pub fn set_up() -> Vec<u8> {
     [command(SET_CONTROL, &[1]), command(SET_LINESTATE_MASK, &[0b1_1110])].concat()
 }
@@ -64,7 +64,7 @@ pub fn set_pins(dtr: Option<bool>, rts: Option<bool>) -> Vec<u8> {
 }
 
 #[derive(Clone, Copy, Default)]
-enum After {
+enum State {
     #[default]
     Data,
     Iac,
@@ -76,46 +76,46 @@ enum After {
 /// What the server has said so far.
 #[derive(Default)]
 pub struct Telnet {
-    after: After,
+    state: State,
     command: Vec<u8>,
     pub speaks_telnet: bool,
-    /// Whether it will let us set the line, once it has said.
+    /// Whether the server accepts the COM port option. `None` until it has answered.
     pub has_com_port: Option<bool>,
-    /// Its answers to [`set_line`]: the baud that it is at, and that it has come to the last command.
+    /// The server's answers to [`set_line`]: its actual baud, and whether it has confirmed the stop bits.
     pub baud: Option<u32>,
     pub has_set_framing: bool,
     pub errors: LineErrors,
-    /// To be sent to it.
+    /// Negotiation replies that are waiting to be sent to the server.
     pub answers: Vec<u8>,
 }
 
 impl Telnet {
-    /// Moves the data to the front, and returns how many bytes that is.
+    /// Removes the telnet commands from `bytes` in place, and returns the length of the data that remains.
     pub fn receive(&mut self, bytes: &mut [u8]) -> usize {
         let mut kept = 0;
         for at in 0..bytes.len() {
-            self.after = match (self.after, bytes[at]) {
-                (After::Data, IAC) => After::Iac,
-                (After::Data, byte) | (After::Iac, byte @ IAC) => {
+            self.state = match (self.state, bytes[at]) {
+                (State::Data, IAC) => State::Iac,
+                (State::Data, byte) | (State::Iac, byte @ IAC) => {
                     bytes[kept] = byte;
                     kept += 1;
-                    After::Data
+                    State::Data
                 }
-                (After::Iac, verb @ WILL..=DONT) => After::Verb(verb),
-                (After::Iac, SB) => After::InCommand,
-                (After::Iac, _) => After::Data,
-                (After::Verb(verb), option) => {
+                (State::Iac, verb @ WILL..=DONT) => State::Verb(verb),
+                (State::Iac, SB) => State::InCommand,
+                (State::Iac, _) => State::Data,
+                (State::Verb(verb), option) => {
                     self.negotiate(verb, option);
-                    After::Data
+                    State::Data
                 }
-                (After::InCommand, IAC) => After::IacInCommand,
-                (After::InCommand, byte) | (After::IacInCommand, byte @ IAC) => {
+                (State::InCommand, IAC) => State::IacInCommand,
+                (State::InCommand, byte) | (State::IacInCommand, byte @ IAC) => {
                     self.command.extend((self.command.len() < LONGEST_COMMAND).then_some(byte));
-                    After::InCommand
+                    State::InCommand
                 }
-                (After::IacInCommand, _) => {
-                    self.obey();
-                    After::Data
+                (State::IacInCommand, _) => {
+                    self.finish_command();
+                    State::Data
                 }
             };
         }
@@ -134,7 +134,7 @@ impl Telnet {
         }
     }
 
-    fn obey(&mut self) {
+    fn finish_command(&mut self) {
         match std::mem::take(&mut self.command)[..] {
             [COM_PORT, SERVER_BAUDRATE, a, b, c, d] => self.baud = Some(u32::from_be_bytes([a, b, c, d])),
             [COM_PORT, SERVER_STOPSIZE, _] => self.has_set_framing = true,

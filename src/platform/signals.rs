@@ -1,4 +1,4 @@
-//! Notes the signals that end or suspend us, so that the main thread can leave things tidy first.
+//! Records the signals that end or suspend the program, so that the main thread can clean up first.
 
 use std::fs::File;
 use std::io;
@@ -22,12 +22,13 @@ fn hangup_is_ignored() -> bool {
     ignored.is_some_and(|mask| mask & 1 == 1)
 }
 
-/// A write to a pipe or terminal that nobody reads does not end for a signal. So such an output is swapped for
-/// `/dev/null`, and a second signal makes the write start again on that.
+/// A signal does not end a write to a pipe or terminal that nobody reads. So a stalled output is replaced with
+/// `/dev/null`, and a second signal makes the write restart there.
 fn abandon_stalled_output() {
-    const PATIENCE: Timespec = Timespec { tv_sec: 0, tv_nsec: 300_000_000 };
+    const STALL_TIMEOUT: Timespec = Timespec { tv_sec: 0, tv_nsec: 300_000_000 };
     static ONCE: Once = Once::new();
-    let is_stalled = |output| poll(&mut [PollFd::from_borrowed_fd(output, PollFlags::OUT)], Some(&PATIENCE)) == Ok(0);
+    let is_stalled =
+        |output| poll(&mut [PollFd::from_borrowed_fd(output, PollFlags::OUT)], Some(&STALL_TIMEOUT)) == Ok(0);
     let watch = move || -> io::Result<()> {
         let null = File::options().write(true).open("/dev/null")?;
         loop {
@@ -45,7 +46,7 @@ fn abandon_stalled_output() {
     ONCE.call_once(|| drop(std::thread::Builder::new().name("stall".into()).spawn(watch)));
 }
 
-/// Wakes the calling thread at each signal. A program that has a screen to put away also catches SIGTSTP.
+/// Wakes the calling thread at each signal. With `has_screen` it also catches SIGTSTP, to restore the terminal first.
 pub fn watch(has_screen: bool) -> io::Result<()> {
     static WATCHING: AtomicBool = AtomicBool::new(false);
     if WATCHING.swap(true, Ordering::Relaxed) {

@@ -23,9 +23,9 @@ fn starts_other_script(bytes: &[u8]) -> bool {
 pub fn legacy(bytes: &[u8]) -> Option<(Legacy, usize)> {
     let is_utf16 = bytes.iter().take(400).filter(|&&byte| byte == 0).count() > bytes.len().min(400) / 4
         || matches!(bytes, [0xFF, 0xFE, ..] | [0xFE, 0xFF, ..]);
-    let first = str::from_utf8(bytes).err().filter(|_| !is_utf16)?.valid_up_to();
-    let sound = bytes.utf8_chunks().flat_map(|chunk| chunk.valid().chars()).filter(|c| !c.is_ascii()).count();
-    let (kind, at) = if sound >= bytes.utf8_chunks().filter(|chunk| !chunk.invalid().is_empty()).count() {
+    let first = if is_utf16 { return None } else { str::from_utf8(bytes).err()?.valid_up_to() };
+    let valid = bytes.utf8_chunks().flat_map(|chunk| chunk.valid().chars()).filter(|c| !c.is_ascii()).count();
+    let (kind, at) = if valid >= bytes.utf8_chunks().filter(|chunk| !chunk.invalid().is_empty()).count() {
         (Legacy::Mixed, first)
     } else {
         (0..bytes.len())

@@ -2,10 +2,7 @@
 
 use std::sync::Arc;
 
-use super::coding::{Class, Coding, Meaning, Unfit};
-use super::field::{Field, FieldId};
-use super::value::Value;
-use super::{Profile, raw};
+use crate::model::{BadName, Coding, EncodeError, Field, FieldId, Meaning, Profile, TypeClass, Value, choose_fields};
 use crate::text::{self, BadNumber, excerpt};
 
 #[derive(Debug, PartialEq, thiserror::Error)]
@@ -22,13 +19,12 @@ pub enum BadValue {
 
 /// What may be typed, for prompts and messages: `5 to 35 °C`, `none, even or odd`.
 pub fn allowed(field: &Field) -> String {
-    let one_of = |mut names: Vec<String>| match names.pop() {
-        Some(last) if !names.is_empty() => format!("{} or {last}", names.join(", ")),
-        last => last.unwrap_or_default(),
-    };
+    let one_of = |names| text::list(names, "or");
     let choices = field.setting.as_ref().map_or(&[][..], |setting| &setting.choices);
     match (&field.coding.meaning, limits(field)) {
-        _ if field.coding.kind.class == Class::Text => format!("up to {} ASCII characters", field.coding.kind.width),
+        _ if field.coding.kind.class == TypeClass::Text => {
+            format!("up to {} ASCII characters", field.coding.kind.width)
+        }
         (Meaning::Switch, _) => "on or off".into(),
         (Meaning::States(states), _) => one_of(states.iter().map(|state| state.1.to_string()).collect()),
         (Meaning::Flags { names, .. }, _) => {
@@ -44,10 +40,8 @@ pub fn allowed(field: &Field) -> String {
 
 fn limits(field: &Field) -> [Option<f64>; 2] {
     let (setting, span) = (field.setting.as_ref(), field.coding.span());
-    [
-        setting.and_then(|it| it.min).or(span.map(|span| span[0])),
-        setting.and_then(|it| it.max).or(span.map(|span| span[1])),
-    ]
+    let [least, most] = span.map_or([None; 2], |span| span.map(Some));
+    [setting.and_then(|it| it.min).or(least), setting.and_then(|it| it.max).or(most)]
 }
 
 fn switch(word: &str) -> Option<bool> {
@@ -60,18 +54,14 @@ fn switch(word: &str) -> Option<bool> {
 
 /// A unit as it is typed on any keyboard: `µg/m³` is `ug/m3`, and `°C` is `c`.
 fn plain_unit(unit: &str) -> String {
-    unit.to_lowercase()
-        .replace(['°', 'º', ' '], "")
-        .replace("deg", "")
-        .replace(['µ', 'μ'], "u")
-        .replace('³', "3")
-        .replace('²', "2")
+    let bare = unit.to_lowercase().replace(['°', 'º', ' '], "").replace("deg", "");
+    bare.replace(['µ', 'μ'], "u").replace('³', "3").replace('²', "2")
 }
 
 fn holds_three_decimals(coding: &Coding) -> bool {
     let is_finer_than_hundredths = |step: f64| ((step * 100.0).round() - step * 100.0).abs() > step.abs() * 1e-9;
     match coding.kind.class {
-        Class::Float => !matches!(coding.meaning, Meaning::Whole),
+        TypeClass::Float => !matches!(coding.meaning, Meaning::Whole),
         _ => coding.scale.is_some_and(|scale| [scale.factor, scale.offset].into_iter().any(is_finer_than_hundredths)),
     }
 }
@@ -88,7 +78,7 @@ fn number(field: &Field, typed: &str) -> Result<Value, BadValue> {
     };
     let unit_starts = |&(at, c): &(usize, char)| !(c.is_ascii_digit() || "+-−., ".contains(c) || is_exponent(at));
     let (digits, unit) = typed.split_at(typed.char_indices().find(unit_starts).map_or(typed.len(), |(at, _)| at));
-    // Nobody means three decimals of a setting that has none: much of the world writes a thousand as `1.000`.
+    // Much of the world writes a thousand as `1.000`. That is likelier than three decimals in a setting that has none.
     if text::could_group_thousands(digits.trim(), '.') && !holds_three_decimals(&field.coding) {
         return Err(BadNumber::Ambiguous(digits.trim().into()).into());
     }
@@ -102,33 +92,44 @@ fn number(field: &Field, typed: &str) -> Result<Value, BadValue> {
     }
 }
 
+#[derive(Debug, thiserror::Error)]
+pub enum BadAssignment {
+    #[error("'{}' is not NAME=VALUE. Put no space round the =", excerpt(.0))]
+    Form(String),
+    #[error(transparent)]
+    Name(#[from] BadName),
+    #[error("{0} is several registers. Give each its own NAME=VALUE")]
+    Several(String),
+    #[error("{field} cannot be set. {hint}")]
+    NotASetting { field: String, hint: String },
+    #[error("{0} is given twice")]
+    Twice(String),
+    #[error("{field}: {error}")]
+    Value { field: String, error: BadValue },
+}
+
 type Assignments = (Arc<Profile>, Vec<(FieldId, Value)>);
 
 /// Reads `NAME=VALUE` pairs. Registers named by number are added to a copy of the profile.
-pub fn assignments(profile: &Arc<Profile>, pairs: &[String]) -> Result<Assignments, String> {
+pub fn assignments(profile: &Arc<Profile>, pairs: &[String]) -> Result<Assignments, BadAssignment> {
     let (mut profile, mut values) = (profile.clone(), Vec::<(FieldId, Value)>::new());
     for pair in pairs {
-        let (name, typed) = pair
-            .split_once('=')
-            .ok_or_else(|| format!("'{}' is not NAME=VALUE. Put no space round the =", excerpt(pair)))?;
-        let (extended, ids) = raw::choose(&profile, &[name.into()]).map_err(|error| error.to_string())?;
+        let (name, typed) = pair.split_once('=').ok_or_else(|| BadAssignment::Form(pair.clone()))?;
+        let (extended, ids) = choose_fields(&profile, &[name.into()])?;
         profile = extended;
-        let &[id] = &ids[..] else { return Err(format!("{name} is several registers. Give each its own NAME=VALUE")) };
+        let &[id] = &ids[..] else { return Err(BadAssignment::Several(name.into())) };
         let field = &profile.fields[id];
         if field.setting.is_none() {
-            let settings = text::choices(
-                "",
-                profile.fields.iter().filter(|field| field.setting.is_some()).map(|field| field.name.as_str()),
-            );
-            let why = profile
-                .why_unavailable("setpoints")
-                .map_or(format!("The settings of {}: {settings}", profile.name), String::from);
-            return Err(format!("{} cannot be set. {why}", field.name));
+            let settings = profile.fields.iter().filter(|it| it.setting.is_some()).map(|it| it.name.as_str());
+            let list = format!("The settings of {}: {}", profile.name, text::choices("", settings));
+            let hint = profile.why_unavailable("setpoints").map_or(list, String::from);
+            return Err(BadAssignment::NotASetting { field: field.name.clone(), hint });
         }
-        if values.iter().any(|(other, _)| *other == id || profile.fields[*other].overlaps(field)) {
-            return Err(format!("{} is given twice", field.name));
+        if values.iter().any(|(other, _)| *other == id || (profile.protocol.overlap)(&profile.fields[*other], field)) {
+            return Err(BadAssignment::Twice(field.name.clone()));
         }
-        values.push((id, parse(field, typed).map_err(|why| format!("{}: {why}", field.name))?));
+        let value = parse(field, typed).map_err(|error| BadAssignment::Value { field: field.name.clone(), error })?;
+        values.push((id, value));
     }
     Ok((profile, values))
 }
@@ -140,7 +141,7 @@ pub fn parse(field: &Field, typed: &str) -> Result<Value, BadValue> {
     let not_allowed = || BadValue::NotAllowed { typed: excerpt(typed), allowed: allowed(field) };
     let same = |name: &str, word: &str| name.to_lowercase().replace(['_', ' '], "-") == word.replace(['_', ' '], "-");
     let value = match &coding.meaning {
-        _ if coding.kind.class == Class::Text => {
+        _ if coding.kind.class == TypeClass::Text => {
             let fits = typed.len() <= coding.kind.width && typed.bytes().all(|byte| (b' '..=b'~').contains(&byte));
             return if fits { Ok(Value::Text(typed.into())) } else { Err(not_allowed()) };
         }
@@ -148,8 +149,8 @@ pub fn parse(field: &Field, typed: &str) -> Result<Value, BadValue> {
         Meaning::States(states) => {
             // Where states are named by numbers, such as bauds, a bare code would be a guess.
             let numbered = states.iter().any(|state| state.1.parse::<f64>().is_ok());
-            let code =
-                text::parse_integer::<u64>(&word).or(switch(&word).filter(|_| coding.bit_count() == 1).map(u64::from));
+            let as_switch = if coding.bit_count() == 1 { switch(&word).map(u64::from) } else { None };
+            let code = text::parse_integer::<u64>(&word).or(as_switch);
             let by_code = || states.iter().find(|state| !numbered && Some(state.0) == code);
             Value::Text(
                 states.iter().find(|state| same(&state.1, &word)).or_else(by_code).ok_or_else(not_allowed)?.1.clone(),
@@ -166,16 +167,13 @@ pub fn parse(field: &Field, typed: &str) -> Result<Value, BadValue> {
     };
     if let Some(number) = value.number() {
         let [min, max] = limits(field);
-        let chosen = field
-            .setting
-            .as_ref()
-            .is_none_or(|setting| setting.choices.is_empty() || setting.choices.contains(&number));
+        let chosen = field.setting.iter().all(|it| it.choices.is_empty() || it.choices.contains(&number));
         if !chosen || min.is_some_and(|min| number < min) || max.is_some_and(|max| number > max) {
             return Err(not_allowed());
         }
     }
     match coding.raw_of(&value).map(|raw| coding.value_of(raw)) {
-        Err(Unfit::TooFine(below, above)) => Err(BadValue::TooFine { typed: excerpt(typed), below, above }),
+        Err(EncodeError::TooFine(below, above)) => Err(BadValue::TooFine { typed: excerpt(typed), below, above }),
         Ok(Value::Absent(_)) | Err(_) => Err(not_allowed()),
         Ok(held) => Ok(held),
     }

@@ -1,84 +1,11 @@
-//! From a frame or a set of registers to one value for each field: decoding, validity and derived values.
+//! From what the bytes of each field say to the values of a sample: validity, and derived values.
 
 use std::collections::BTreeMap;
 
-use super::Profile;
-use super::field::{Condition, Field, FieldId, Formula, Place, Test};
-use super::value::{Reason, Value};
-use crate::protocol::modbus::{Block, Table};
+use crate::model::{Condition, Field, FieldId, Formula, Place, Profile, Reason, Test, Value};
 
-/// Registers and bits as last read, or why they could not be.
-#[derive(Clone, Debug, Default)]
-pub struct Image(BTreeMap<(Table, u16), Result<u16, Reason>>);
-
-impl Image {
-    pub fn put(&mut self, block: Block, values: &[u16]) {
-        self.0.extend(block.addresses().zip(values).map(|(address, &value)| ((block.table, address), Ok(value))));
-    }
-
-    pub fn put_bytes(&mut self, block: Block, bytes: &[u8]) {
-        self.put(block, &Block { table: Table::Holding, ..block }.unpack(bytes));
-    }
-
-    pub fn refuse(&mut self, block: Block) {
-        self.lack(block, Reason::Refused);
-    }
-
-    pub fn lack(&mut self, block: Block, why: Reason) {
-        self.0.extend(block.addresses().map(|address| ((block.table, address), Err(why.clone()))));
-    }
-
-    /// Forgets the values, so that none can pass for part of a later reading.
-    pub fn forget(&mut self) {
-        self.0.retain(|_, value| *value == Err(Reason::Refused));
-    }
-
-    pub fn words(&self, block: Block) -> Result<Vec<u16>, Reason> {
-        let word = |address| self.0.get(&(block.table, address)).ok_or(Reason::NotRead)?.clone();
-        block.addresses().map(word).collect()
-    }
-
-    /// Two bytes for each address, a bit's too.
-    pub fn bytes(&self, block: Block) -> Result<Vec<u8>, Reason> {
-        Ok(self.words(block)?.into_iter().flat_map(u16::to_be_bytes).collect())
-    }
-}
-
-#[derive(Clone, Copy)]
-pub enum Source<'a> {
-    Registers(&'a Image),
-    Frame(&'a [u8]),
-    ShortFrame(&'a [u8]),
-    Eeprom(&'a [u8]),
-}
-
-impl Source<'_> {
-    /// Where a field starts in these bytes.
-    pub fn offset(self, field: &Field) -> Option<usize> {
-        match (self, &field.place) {
-            (Source::Frame(_), Place::Frame { at, .. }) | (Source::Eeprom(_), Place::Eeprom(at)) => Some(*at),
-            (Source::ShortFrame(_), Place::Frame { short_at, .. }) => *short_at,
-            _ => None,
-        }
-    }
-
-    /// What the bytes say, whether or not it is valid.
-    pub fn decode(self, field: &Field) -> Value {
-        match (self, field.block()) {
-            (Source::Registers(image), Some(block)) => {
-                image.bytes(block).map_or_else(Value::Absent, |bytes| field.coding.decode(&bytes))
-            }
-            (Source::Frame(bytes) | Source::ShortFrame(bytes) | Source::Eeprom(bytes), _) => {
-                let bytes = self.offset(field).and_then(|at| bytes.get(at..at + field.coding.kind.width));
-                bytes.map_or(Value::NOT_READ, |bytes| field.coding.decode(bytes))
-            }
-            _ => Value::NOT_READ,
-        }
-    }
-}
-
-/// What each derived value remembers from one frame to the next.
-pub type Memory = BTreeMap<FieldId, Count>;
+/// The counts of lost frames, which carry over from one sample to the next.
+pub type Counters = BTreeMap<FieldId, Count>;
 
 #[derive(Clone, Debug, Default)]
 pub struct Count {
@@ -86,21 +13,22 @@ pub struct Count {
     lost: u64,
 }
 
-pub fn read(profile: &Profile, source: Source, memory: &mut Memory) -> Vec<Value> {
+/// `values` has what the bytes of each field say, or [`Value::NOT_READ`].
+pub fn complete(profile: &Profile, mut values: Vec<Value>, counters: &mut Counters) -> Vec<Value> {
     let fields = &profile.fields;
-    let mut values: Vec<Value> = fields.iter().map(|field| source.decode(field)).collect();
     let is_doubtful = |(_, field): &(usize, &Field)| !field.valid.is_empty() || field.swapped_with.is_some();
     let doubt = |(id, field): (usize, &Field)| {
         let unmet = || field.valid.iter().find_map(|condition| unmet(condition, fields, &values));
         let swapped = || {
             field.swapped_with.filter(|&other| looks_swapped(fields, &values, id, other)).map(|_| Reason::LooksSwapped)
         };
-        Some((id, unmet().or_else(swapped).filter(|_| !values[id].is_absent())?))
+        if values[id].is_absent() { None } else { Some((id, unmet().or_else(swapped)?)) }
     };
     for (id, reason) in fields.iter().enumerate().filter(is_doubtful).filter_map(doubt).collect::<Vec<_>>() {
         values[id] = Value::Absent(reason);
     }
-    // A good sensor whose register holds a no-value code belies the map, so its second copy can confirm nothing.
+    // If a sensor is said to be good and its reading is a no-value code, the register map is in doubt. The second copy
+    // of that reading then gets no value either.
     for check in &profile.cross_checks {
         if matches!(values[check.reading], Value::Absent(Reason::Given(_)))
             && fields[check.state].bands.good.as_ref() == Some(&values[check.state])
@@ -114,7 +42,7 @@ pub fn read(profile: &Profile, source: Source, memory: &mut Memory) -> Vec<Value
             if let Place::Derived(formula, inputs) = &field.place
                 && inputs.iter().any(|&input| matches!(fields[input].place, Place::Derived(..))) == second_level
             {
-                let memory = memory.entry(id).or_default();
+                let memory = counters.entry(id).or_default();
                 values[id] = derive(*formula, inputs, fields, &values, memory).unwrap_or_else(Value::Absent);
             }
         }
@@ -143,10 +71,8 @@ fn unmet(condition: &Condition, fields: &[Field], values: &[Value]) -> Option<Re
 
 fn looks_swapped(fields: &[Field], values: &[Value], one: usize, other: usize) -> bool {
     let inside = |value: usize, range: usize| {
-        values[value]
-            .number()
-            .zip(fields[range].range)
-            .is_some_and(|(number, [low, high])| (low..=high).contains(&number))
+        let pair = values[value].number().zip(fields[range].range);
+        pair.is_some_and(|(number, [low, high])| (low..=high).contains(&number))
     };
     // A short frame has only one of the two.
     !inside(one, one) && inside(one, other) && (inside(other, one) || values[other] == Value::NOT_READ)

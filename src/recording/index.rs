@@ -1,23 +1,23 @@
-//! Where a recording's landmarks are, and where decoding can be taken up. Its size does not grow with the file's.
+//! An index of a recording: the times to jump to, and the places where decoding can resume. Its size is bounded.
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use super::player::TORN;
+use super::error::TORN;
 use super::reader::{Bookmark, FileReader};
-use crate::bus::event::{Event, Remark};
+use crate::model::{Event, LogEvent};
 use crate::time::Time;
 
 pub const MOST_LANDMARKS: usize = 8192;
-/// Fewer, since each holds the state of the decoders.
+/// There are fewer bookmarks than landmarks, since each holds the state of the decoders.
 pub const MOST_BOOKMARKS: usize = 2048;
-/// Bytes between bookmarks, until there are too many.
+/// The initial distance between bookmarks, in bytes. It doubles whenever there are too many.
 pub const FIRST_SPACING: u64 = 256 << 10;
 
 #[derive(Default)]
 pub struct Index {
     pub bookmarks: Vec<Bookmark>,
     pub markers: Landmarks,
-    /// Apart from the markers, so that a chattering alarm cannot thin those out.
+    /// Kept apart from the markers, so that a chattering alarm cannot cause those to be thinned out.
     pub alarms: Landmarks,
     pub bad_frames: Landmarks,
     pub progress: Progress,
@@ -31,7 +31,7 @@ pub struct Progress {
     pub warning: Option<String>,
 }
 
-/// All that were found, or every second, fourth and so on, so that the file's start keeps as many as its end.
+/// The times of one kind of event. When there are too many, only every second, fourth and so on is kept.
 #[derive(Default)]
 pub struct Landmarks {
     pub times: Vec<Time>,
@@ -48,7 +48,7 @@ impl Landmarks {
     }
 }
 
-/// Says whether every other entry had to go.
+/// Adds `entry`, first dropping every other entry if the list is full. Returns whether it was full.
 fn add_halving<T>(list: &mut Vec<T>, entry: T, most: usize) -> bool {
     let full = list.len() == most;
     if full {
@@ -64,12 +64,12 @@ pub fn lock(index: &Mutex<Index>) -> MutexGuard<'_, Index> {
 
 pub fn build(mut reader: FileReader, size: u64, mut spacing: u64, index: &Arc<Mutex<Index>>) {
     let mut marked = 0;
-    // It stops when the player has gone.
+    // Indexing stops once the player has been dropped.
     while Arc::strong_count(index) > 1 {
         let (mut marker, mut alarm, mut bad_frame) = (false, false, false);
         let more = reader.advance(&mut |_, event| match event {
-            Event::Remark(_, Remark::Marker { .. }) => marker = true,
-            Event::Remark(_, Remark::Alarm { raised: true, .. }) => alarm = true,
+            Event::Log(_, LogEvent::Marker { .. }) => marker = true,
+            Event::Log(_, LogEvent::Alarm { raised: true, .. }) => alarm = true,
             Event::Frame(frame) if frame.is_damage() => bad_frame = true,
             _ => {}
         });
@@ -78,21 +78,14 @@ pub fn build(mut reader: FileReader, size: u64, mut spacing: u64, index: &Arc<Mu
             continue;
         }
         let index = &mut *lock(index);
-        for (found, list) in
-            [(marker, &mut index.markers), (alarm, &mut index.alarms), (bad_frame, &mut index.bad_frames)]
-        {
-            if found {
-                list.add(here.time);
-            }
-        }
+        let lists = [(marker, &mut index.markers), (alarm, &mut index.alarms), (bad_frame, &mut index.bad_frames)];
+        lists.into_iter().filter(|(found, _)| *found).for_each(|(_, list)| list.add(here.time));
         if here.offset >= marked + spacing && !ended {
             marked = here.offset;
             spacing *= 1 + u64::from(add_halving(&mut index.bookmarks, here.clone(), MOST_BOOKMARKS));
         }
-        let warning = more
-            .err()
-            .map(|error| format!("The recording plays only so far: {error}"))
-            .or(reader.torn.then(|| TORN.into()));
+        let damage = more.err().map(|error| format!("The recording plays only so far: {error}"));
+        let warning = damage.or(reader.torn.then(|| TORN.into()));
         // A file that is still being recorded outgrows the size that it had.
         let indexed = if ended { 1.0 } else { (here.offset as f64 / size.max(1) as f64).min(0.99) };
         index.progress = Progress { end: here.time, indexed, warning };

@@ -1,33 +1,31 @@
-//! Notes as a recording stores them.
+//! Notes as a recording stores them, and reading them back with the recorded profiles or with substitutes.
 
 use std::collections::HashMap;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::Substitute;
-use crate::bus::device::{Device, DeviceId};
-use crate::bus::event::{Note, Remark};
-use crate::bus::setup::{PortId, Setup};
-use crate::bus::transport::Transport;
-use crate::profile::{Origin, Profile, load};
-use crate::protocol::line::LineErrors;
-use crate::protocol::modbus::Block;
+use super::error::{BadRecording, Damage};
+use crate::drivers::parse_profile;
+use crate::model::{
+    Device, DeviceId, FailedRead, LineErrors, LogEvent, Note, Origin, PortId, Profile, Setup, Transport,
+};
+use crate::profile::load::name_from_file;
 use crate::text::printable;
 
 /// Several times as many as a bench file may have devices.
 const MOST_PROFILES: usize = 4096;
 
 #[derive(Serialize, Deserialize)]
-pub struct Stored {
+pub struct StoredNote {
     pub port: u16,
     #[serde(flatten)]
-    pub body: Body,
+    pub body: NoteBody,
 }
 
 #[derive(Serialize, Deserialize)]
 #[serde(tag = "note", rename_all = "kebab-case")]
-pub enum Body {
+pub enum NoteBody {
     /// Given once in each file, before the first device that uses it.
     Profile {
         number: usize,
@@ -47,16 +45,16 @@ pub enum Body {
     Polled {
         device: DeviceId,
         #[serde(default, skip_serializing_if = "Vec::is_empty")]
-        failed: Vec<Block>,
+        failed: Vec<FailedRead>,
     },
     LineErrors(LineErrors),
     /// The records from here to `Begin` are decoded and not shown: they come before this file's time.
     RunUp,
     Begin,
-    /// The next file finishes what is under way.
+    /// The recording continues in the next file, which completes any unfinished frame or poll round.
     Continued,
     #[serde(untagged)]
-    Remark(Remark),
+    Log(LogEvent),
 }
 
 #[derive(Serialize, Deserialize)]
@@ -72,44 +70,37 @@ pub struct StoredDevice {
     fields: Vec<String>,
 }
 
-/// The profiles that one file holds so far.
+/// Converts notes to their stored form. It remembers which profiles the file already holds.
 #[derive(Default)]
-pub struct Packer(Vec<Arc<Profile>>);
+pub struct NoteEncoder(Vec<Arc<Profile>>);
 
-impl Packer {
-    pub fn pack(&mut self, port: PortId, note: &Note) -> Vec<Stored> {
+impl NoteEncoder {
+    pub fn encode(&mut self, port: PortId, note: &Note) -> Vec<StoredNote> {
         let mut bodies = vec![];
         let body = match note {
-            Note::Setup(setup) => Body::Setup {
+            Note::Setup(setup) => NoteBody::Setup {
                 name: setup.port.clone(),
                 transport: setup.transport,
                 listening: setup.listening,
                 devices: setup.devices.iter().map(|device| self.device(device, &mut bodies)).collect(),
             },
-            Note::Line(line) => Body::Line { line: line.to_string() },
-            Note::Settled => Body::Settled,
-            Note::Polled(device, failed) => Body::Polled { device: *device, failed: failed.clone() },
-            Note::LineErrors(errors) => Body::LineErrors(*errors),
-            Note::Remark(remark) => Body::Remark(remark.clone()),
+            Note::Line(line) => NoteBody::Line { line: line.to_string() },
+            Note::Settled => NoteBody::Settled,
+            Note::Polled(device, failed) => NoteBody::Polled { device: *device, failed: failed.clone() },
+            Note::LineErrors(errors) => NoteBody::LineErrors(*errors),
+            Note::Log(log_event) => NoteBody::Log(log_event.clone()),
         };
-        bodies.into_iter().chain([body]).map(|body| Stored { port: port.0, body }).collect()
+        bodies.into_iter().chain([body]).map(|body| StoredNote { port: port.0, body }).collect()
     }
 
-    fn device(&mut self, device: &Device, before: &mut Vec<Body>) -> StoredDevice {
+    fn device(&mut self, device: &Device, before: &mut Vec<NoteBody>) -> StoredDevice {
         let profile = &device.profile;
-        let number = self
-            .0
-            .iter()
-            .position(|known| known.name == profile.name && known.source == profile.source)
-            .unwrap_or_else(|| {
-                before.push(Body::Profile {
-                    number: self.0.len(),
-                    name: profile.name.clone(),
-                    text: profile.source.to_string(),
-                });
-                self.0.push(profile.clone());
-                self.0.len() - 1
-            });
+        let known = self.0.iter().position(|known| known.name == profile.name && known.source == profile.source);
+        let number = known.unwrap_or(self.0.len());
+        if known.is_none() {
+            before.push(NoteBody::Profile { number, name: profile.name.clone(), text: profile.source.to_string() });
+            self.0.push(profile.clone());
+        }
         StoredDevice {
             id: device.id,
             target: device.target(),
@@ -124,51 +115,87 @@ impl Packer {
     }
 }
 
+/// A profile to decode with in place of the one that `recorded` names. If `recorded` is `None`, it replaces the profile
+/// of the same name, or else the profile of the only device that it could describe.
+#[derive(Clone)]
+pub struct Substitute {
+    pub recorded: Option<String>,
+    pub profile: Arc<Profile>,
+}
+
+impl Substitute {
+    fn replaces(&self, recorded: &Profile, address: u8) -> bool {
+        let name = self.recorded.as_ref().unwrap_or(&self.profile.name);
+        *name == recorded.name || *name == format!("{}:{address}", recorded.name)
+    }
+
+    /// Decides which recorded profile this replaces. It never guesses among several, which could give wrong values.
+    pub(super) fn resolve(&self, devices: &[&Arc<Device>]) -> Result<Substitute, BadRecording> {
+        if self.recorded.is_some()
+            || devices.is_empty()
+            || devices.iter().any(|device| device.profile.name == self.profile.name)
+        {
+            return Ok(self.clone());
+        }
+        let kind = |profile: &Profile| {
+            profile.protocol.stream.as_ref().map(|it| it.header.clone()).ok_or(profile.protocol.family)
+        };
+        match devices.iter().filter(|device| kind(&device.profile) == kind(&self.profile)).collect::<Vec<_>>()[..] {
+            [only] => Ok(Substitute { recorded: Some(only.profile.name.clone()), ..self.clone() }),
+            _ => {
+                let names: Vec<_> = devices.iter().map(|device| device.name()).collect();
+                let choices = format!("Choose from: {}.", names.join(", "));
+                Err(BadRecording::Unmatched { profile: self.profile.name.clone(), choices })
+            }
+        }
+    }
+}
+
 #[derive(Clone, Default)]
-pub struct Unpacker {
+pub struct NoteDecoder {
     profiles: HashMap<usize, Arc<Profile>>,
     pub substitutes: Vec<Substitute>,
 }
 
-impl Unpacker {
-    /// `None` for what only prepares later notes.
-    pub fn unpack(&mut self, body: Body) -> Result<Option<Note>, String> {
+impl NoteDecoder {
+    /// Returns `None` for a stored note that only affects how later ones are read.
+    pub fn decode(&mut self, body: NoteBody) -> Result<Option<Note>, Damage> {
         Ok(Some(match body {
-            Body::Profile { number: MOST_PROFILES.., .. } => return Err("it holds absurdly many profiles".into()),
-            Body::Profile { number, name, text } => {
-                let profile = load::parse(&text, &format!("its profile {name}")).map_err(|error| error.to_string())?;
-                let profile = Profile { name: load::name_from_file(&name), origin: Origin::BuiltIn, ..profile };
+            NoteBody::Profile { number: MOST_PROFILES.., .. } => return Err(Damage::TooManyProfiles),
+            NoteBody::Profile { number, name, text } => {
+                let profile = parse_profile(&text, &format!("its profile {name}")).map_err(Damage::BadProfile)?;
+                let profile = Profile { name: name_from_file(&name), origin: Origin::BuiltIn, ..profile };
                 self.profiles.insert(number, Arc::new(profile));
                 return Ok(None);
             }
-            Body::Setup { name, transport, listening, devices } => {
+            NoteBody::Setup { name, transport, listening, devices } => {
                 let devices =
                     devices.iter().map(|device| self.device(device).map(Arc::new)).collect::<Result<_, _>>()?;
                 Note::Setup(Arc::new(Setup { port: clean(&name), transport, listening, devices, ..Setup::default() }))
             }
-            Body::Line { line } => Note::Line(line.parse().map_err(|_| "a line setting is not readable")?),
-            Body::Settled => Note::Settled,
-            Body::Polled { failed, .. }
+            NoteBody::Line { line } => Note::Line(line.parse().map_err(|_| Damage::BadLine)?),
+            NoteBody::Settled => Note::Settled,
+            NoteBody::Polled { failed, .. }
                 if failed.iter().map(|block| usize::from(block.count)).sum::<usize>() > 4 << 16 =>
             {
-                return Err("more registers fail in it than a device has".into());
+                return Err(Damage::TooManyFailures);
             }
-            Body::Polled { device, failed } => Note::Polled(device, failed),
-            Body::LineErrors(errors) => Note::LineErrors(errors),
-            Body::Remark(remark) => Note::Remark(clean_remark(&remark).map_err(|error| error.to_string())?),
-            Body::RunUp | Body::Begin | Body::Continued => return Ok(None),
+            NoteBody::Polled { device, failed } => Note::Polled(device, failed),
+            NoteBody::LineErrors(errors) => Note::LineErrors(errors),
+            NoteBody::Log(log_event) => Note::Log(clean_log_event(&log_event).map_err(Damage::BadLogEvent)?),
+            NoteBody::RunUp | NoteBody::Begin | NoteBody::Continued => return Ok(None),
         }))
     }
 
-    fn device(&self, stored: &StoredDevice) -> Result<Device, String> {
-        let recorded = self.profiles.get(&stored.profile).ok_or("a device's profile is missing")?;
+    fn device(&self, stored: &StoredDevice) -> Result<Device, Damage> {
+        let recorded = self.profiles.get(&stored.profile).ok_or(Damage::MissingProfile)?;
         let replaces = |substitute: &&Substitute| substitute.replaces(recorded, stored.address);
         let profile = self.substitutes.iter().find(replaces).map_or(recorded, |substitute| &substitute.profile);
         let mut device = Device::new(profile.clone(), &clean(&stored.port));
         (device.id, device.address, device.label) = (stored.id, stored.address, stored.label.as_deref().map(clean));
-        device.line = stored.line.parse().map_err(|_| "a line setting is not readable")?;
+        device.line = stored.line.parse().map_err(|_| Damage::BadLine)?;
         device.timing.interval = std::time::Duration::try_from_secs_f64(stored.interval.min(1e8)).unwrap_or_default();
-        // Another profile may lack the fields that were chosen, and then gives all of its own.
+        // A substitute profile may lack the chosen fields. The device then shows all of that profile's fields.
         let fields: Vec<String> = stored.fields.iter().map(|name| clean(name)).collect();
         Ok(device.clone().choosing(&fields).unwrap_or(device))
     }
@@ -179,9 +206,9 @@ fn clean(text: &str) -> String {
     printable(text).into_owned()
 }
 
-/// By way of JSON, so that no kind of remark can be forgotten.
-fn clean_remark(remark: &Remark) -> serde_json::Result<Remark> {
-    let mut json = serde_json::to_value(remark)?;
+/// Cleans every string by way of JSON, so that no kind of event can be missed.
+fn clean_log_event(log_event: &LogEvent) -> serde_json::Result<LogEvent> {
+    let mut json = serde_json::to_value(log_event)?;
     for value in json.as_object_mut().into_iter().flat_map(|object| object.values_mut()) {
         if let serde_json::Value::String(text) = value {
             *text = clean(text);

@@ -1,23 +1,22 @@
-//! Plays a recording at any speed and from any point. A second thread reads ahead to index it, so that the first screen
-//! does not wait for the file's size.
+//! Plays a recording at any speed and from any point. A second thread indexes it, so that playback can start at once.
 
 use std::path::Path;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use super::Substitute;
+use super::error::BadRecording;
 pub use super::index::Progress;
 use super::index::{self, Index, lock};
-use super::reader::{self, BadRecording, FileReader};
-use crate::bus::event::Event;
-use crate::bus::setup::PortId;
+use super::notes::Substitute;
+use super::reader::{self, FileReader};
+use crate::model::{Event, PortId};
 use crate::time::Time;
 
 /// A seek decodes at least this much before its goal, so that the charts have something to show.
 const RUN_UP: Duration = Duration::from_secs(60);
 const LONGEST_RUN_UP: u64 = 4 << 20;
-/// A seek past what has been indexed stops after this many records, or it could hold the screen for the whole file.
-pub(super) const LONGEST_LEAP: usize = 50_000;
+/// A seek beyond the index stops after this many records, so that it cannot freeze the screen for the whole file.
+pub(super) const UNINDEXED_SEEK_LIMIT: usize = 50_000;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Landmark {
@@ -39,9 +38,8 @@ impl Player {
     pub fn open(path: &Path, substitutes: &[Substitute]) -> Result<Player, BadRecording> {
         let (player, ahead) = (Player::unindexed(reader::open(path, substitutes)?)?, reader::open(path, substitutes)?);
         let (shared, size) = (player.index.clone(), std::fs::metadata(path)?.len());
-        std::thread::Builder::new()
-            .name("index".into())
-            .spawn(move || index::build(ahead, size, index::FIRST_SPACING, &shared))?;
+        let build = move || index::build(ahead, size, index::FIRST_SPACING, &shared);
+        std::thread::Builder::new().name("index".into()).spawn(build)?;
         Ok(player)
     }
 
@@ -58,7 +56,7 @@ impl Player {
         lock(&self.index).progress.clone()
     }
 
-    /// Decodes one more record. Damage ends the playing; the index says why.
+    /// Decodes one more record. Damage ends playback, and [`Progress::warning`] gives the reason.
     fn read_ahead(&mut self) {
         let held = &mut self.held;
         self.at_end = !self.reader.advance(&mut |port, event| held.push((port, event))).unwrap_or(false);
@@ -86,9 +84,8 @@ impl Player {
         while !(self.at_end && self.held.is_empty()) {
             let frame = self.held.iter().position(|(_, event)| matches!(event, Event::Frame(_)));
             self.position = self.position.max(self.reader.bookmark().time);
-            self.held
-                .drain(..frame.map_or(self.held.len(), |index| index + 1))
-                .for_each(|(port, event)| emit(port, event));
+            let count = frame.map_or(self.held.len(), |index| index + 1);
+            self.held.drain(..count).for_each(|(port, event)| emit(port, event));
             if frame.is_some() {
                 return;
             }
@@ -96,8 +93,8 @@ impl Player {
         }
     }
 
-    /// Starts again from a little before `goal`. What was shown so far must be forgotten first. A goal far past
-    /// what has been indexed is not reached: `position` says how far it got.
+    /// Restarts from a little before `goal`. The caller must first discard what it has shown. A goal far beyond the
+    /// index is not reached, and `position` then says how far the seek got.
     pub fn seek(&mut self, goal: Time, emit: &mut impl FnMut(PortId, Event)) {
         let (bookmark, budget) = {
             let Index { bookmarks, progress, .. } = &*lock(&self.index);
@@ -106,7 +103,7 @@ impl Player {
             let affordable = bookmarks.partition_point(|bookmark| bookmark.offset + LONGEST_RUN_UP < nearest);
             let is_indexed = goal <= progress.end || progress.indexed >= 1.0;
             let from = before(goal.min(progress.end) - RUN_UP).max(affordable);
-            (bookmarks[from].clone(), if is_indexed { usize::MAX } else { LONGEST_LEAP })
+            (bookmarks[from].clone(), if is_indexed { usize::MAX } else { UNINDEXED_SEEK_LIMIT })
         };
         self.held.clear();
         self.at_end = self.reader.go_to(&bookmark, emit).is_err();
@@ -125,6 +122,3 @@ impl Player {
         }
     }
 }
-
-pub const TORN: &str =
-    "The recording is cut off inside its last block, as after a crash. Everything before that is whole.";

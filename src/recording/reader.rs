@@ -6,34 +6,16 @@ use std::io::{self, BufReader, Read, Seek, SeekFrom};
 use std::path::Path;
 use std::sync::Arc;
 
-use super::blocks::{self, word};
-use super::notes::{Body, Stored, Unpacker};
-use super::*;
-use crate::bus::decoder::Decoder;
-use crate::bus::event::{Entry, Event, Note, Record, Remark};
-use crate::bus::setup::{PortId, Setup};
-use crate::protocol::line::Line;
-use crate::text::printable;
+use super::error::{BadRecording, Damage};
+use super::format::{self, LONGEST_BLOCK, LONGEST_NOTE, NOTE_TAGS, NOTES, UNFINISHED_NOTE, word};
+use super::notes::{NoteBody, NoteDecoder, StoredNote, Substitute};
+use crate::bus::Decoder;
+use crate::drivers;
+use crate::model::{Entry, Event, Line, LogEvent, Note, PortId, Record, Setup};
 use crate::time::Time;
 
-/// So many records are read to see which devices a substitute could be for. All would hold up the first screen.
-const OPENING: usize = 10_000;
-
-#[derive(Debug, thiserror::Error)]
-pub enum BadRecording {
-    #[error("cannot be read: {0}")]
-    Io(#[from] io::Error),
-    #[error("it is not a probetop recording: {0}")]
-    Foreign(&'static str),
-    #[error("it is in format {0}, and this probetop reads up to format {FORMAT}. Upgrade probetop")]
-    Newer(u32),
-    #[error("it is damaged at byte {0}: {1}")]
-    Damaged(u64, String),
-    #[error(
-        "it is not clear which device the profile {profile} is for. Write --profile RECORDED=PROFILE. Choose from: {recorded}."
-    )]
-    Unmatched { profile: String, recorded: String },
-}
+/// How many records are read to find the devices that a substitute could be for. Reading all would delay the start.
+const SURVEYED_RECORDS: usize = 10_000;
 
 #[derive(Clone)]
 struct Port {
@@ -47,7 +29,7 @@ struct Port {
 pub struct Bookmark {
     pub offset: u64,
     pub time: Time,
-    unpacker: Unpacker,
+    notes: NoteDecoder,
     interfaces: u32,
     has_notes: bool,
     ports: BTreeMap<PortId, Port>,
@@ -56,15 +38,19 @@ pub struct Bookmark {
 impl Bookmark {
     fn feed(&mut self, id: PortId, record: &Record, emit: &mut impl FnMut(PortId, Event)) {
         if let Entry::Note(Note::Setup(setup)) = &record.entry {
-            let new = || Port { setup: setup.clone(), line: setup.first_line(), decoder: Decoder::new(setup.clone()) };
+            let new = || Port {
+                setup: setup.clone(),
+                line: setup.first_line(),
+                decoder: drivers::families().decoder(setup.clone()),
+            };
             self.ports.entry(id).or_insert_with(new).setup = setup.clone();
         }
         let Some(port) = self.ports.get_mut(&id) else { return };
         match record.entry {
             Entry::Note(Note::Line(line)) => port.line = line,
-            // Registers read before a gap must not pass for part of a round after it.
-            Entry::Note(Note::Remark(Remark::Dropped { .. })) => {
-                port.decoder = Decoder::new(port.setup.clone());
+            // Registers read before a gap must not be taken as part of a poll round after it.
+            Entry::Note(Note::Log(LogEvent::Dropped { .. })) => {
+                port.decoder = drivers::families().decoder(port.setup.clone());
                 port.decoder.feed(&Record { time: record.time, entry: Entry::Note(Note::Line(port.line)) }, &mut drop);
             }
             _ => {}
@@ -80,7 +66,7 @@ pub struct Reader<R> {
     /// The file stops in the middle of a block, as after a crash.
     pub torn: bool,
     failed: bool,
-    /// Whatever is unfinished at the end has been judged, or is finished in the next file.
+    /// Whether an incomplete frame at the end has been decoded as it is, or is known to continue in the next file.
     settled: bool,
 }
 
@@ -92,35 +78,35 @@ pub fn open(path: &Path, substitutes: &[Substitute]) -> Result<FileReader, BadRe
         return open(substitutes);
     }
     let (mut survey, mut devices) = (open(&[])?, BTreeMap::new());
-    for (_, record) in std::iter::from_fn(|| survey.next_record().ok()?).take(OPENING) {
+    for (_, record) in std::iter::from_fn(|| survey.next_record().ok()?).take(SURVEYED_RECORDS) {
         if let Entry::Note(Note::Setup(setup)) = record.entry {
             devices.extend(setup.devices.iter().map(|device| (device.id, device.clone())));
         }
     }
     let devices: Vec<_> = devices.values().collect();
-    open(&substitutes.iter().map(|substitute| substitute.among(&devices)).collect::<Result<Vec<_>, _>>()?)
+    open(&substitutes.iter().map(|substitute| substitute.resolve(&devices)).collect::<Result<Vec<_>, _>>()?)
 }
 
 impl<R: Read> Reader<R> {
     pub fn new(source: R, substitutes: &[Substitute]) -> Result<Reader<R>, BadRecording> {
         let here = Bookmark::default();
         let mut reader = Reader { source, block: vec![], here, torn: false, failed: false, settled: false };
-        reader.here.unpacker.substitutes = substitutes.to_vec();
+        reader.here.notes.substitutes = substitutes.to_vec();
         if reader.next_block()? {
-            blocks::check_section(&reader.block)?;
+            format::check_section(&reader.block)?;
         } else if reader.block.is_empty() {
-            return Err(BadRecording::Foreign("it is empty"));
+            return Err(BadRecording::Empty);
         }
         Ok(reader)
     }
 
-    /// Where the next record is, and the time of the last.
+    /// The offset of the next record, and the time of the last one read.
     pub fn bookmark(&self) -> &Bookmark {
         &self.here
     }
 
-    fn damaged(&self, why: impl ToString) -> BadRecording {
-        BadRecording::Damaged(self.here.offset, printable(&why.to_string()).into())
+    fn damaged(&self, damage: Damage) -> BadRecording {
+        BadRecording::Damaged { offset: self.here.offset, damage }
     }
 
     fn fill(&mut self, length: usize) -> io::Result<bool> {
@@ -131,11 +117,11 @@ impl<R: Read> Reader<R> {
     fn next_block(&mut self) -> Result<bool, BadRecording> {
         self.block.clear();
         let whole_head = self.fill(12)?;
-        let is_section = self.block.iter().zip(blocks::SECTION.to_le_bytes()).all(|(got, wanted)| *got == wanted);
+        let is_section = self.block.iter().zip(format::SECTION.to_le_bytes()).all(|(got, wanted)| *got == wanted);
         if self.here.offset == 0 && !is_section {
-            return Err(BadRecording::Foreign("it is not a pcapng file"));
-        } else if is_section && whole_head && word(&self.block, 8) != Some(blocks::LITTLE_ENDIAN) {
-            return Err(blocks::FOREIGN);
+            return Err(BadRecording::NotPcapng);
+        } else if is_section && whole_head && word(&self.block, 8) != Some(format::LITTLE_ENDIAN) {
+            return Err(BadRecording::Foreign);
         }
         // After a power cut, some file systems leave zeros where the last writes should be.
         if !whole_head || self.block[4..].iter().all(|&byte| byte == 0) {
@@ -144,18 +130,18 @@ impl<R: Read> Reader<R> {
         }
         let length = word(&self.block, 4).unwrap_or_default() as usize;
         if !(12..=LONGEST_BLOCK).contains(&length) || !length.is_multiple_of(4) {
-            return Err(self.damaged(format!("a block claims the absurd length of {length} bytes")));
+            return Err(self.damaged(Damage::BlockLength(length)));
         }
-        let whole = self.fill(length)?;
-        match word(&self.block, length - 4).filter(|_| whole) {
+        let trailing_length = if self.fill(length)? { word(&self.block, length - 4) } else { None };
+        match trailing_length {
             None | Some(0) => self.torn = true,
             Some(again) if again as usize == length => self.here.offset += length as u64,
-            Some(_) => return Err(self.damaged("a block's two lengths disagree")),
+            Some(_) => return Err(self.damaged(Damage::LengthMismatch)),
         }
         Ok(!self.torn)
     }
 
-    /// Nothing follows an error: what comes after a lost note could be taken for another device's.
+    /// After an error no more records are returned: once a note is lost, data could be given to the wrong device.
     pub fn next_record(&mut self) -> Result<Option<(PortId, Record)>, BadRecording> {
         let record = if self.failed { Ok(None) } else { self.read_record() };
         self.failed |= record.is_err();
@@ -163,27 +149,27 @@ impl<R: Read> Reader<R> {
     }
 
     fn read_record(&mut self) -> Result<Option<(PortId, Record)>, BadRecording> {
-        let (mut note, mut running_up) = (vec![], false);
+        let (mut note, mut in_run_up) = (vec![], false);
         while !self.torn && self.next_block()? {
-            if word(&self.block, 0) != Some(blocks::PACKET) {
-                self.take_description()?;
+            if word(&self.block, 0) != Some(format::PACKET) {
+                self.read_other_block()?;
                 continue;
             }
-            let packet = blocks::packet(&self.block, self.here.interfaces).map_err(|why| self.damaged(why))?;
+            let packet = format::packet(&self.block, self.here.interfaces).map_err(|why| self.damaged(why))?;
             let (time, port) = (packet.time, (packet.interface / 2) as u16);
             self.here.has_notes |= packet.interface == NOTES;
             let (port, entry) = match packet.interface {
-                _ if !self.here.has_notes => return Err(self.damaged("another program has removed its notes")),
+                _ if !self.here.has_notes => return Err(self.damaged(Damage::NotesRemoved)),
                 NOTES => {
-                    let Some(stored) = gather(&mut note, packet.data).map_err(|why| self.damaged(why))? else {
+                    let Some(stored) = assemble_note(&mut note, packet.data).map_err(|why| self.damaged(why))? else {
                         continue;
                     };
                     match stored.body {
-                        Body::RunUp | Body::Begin => running_up = matches!(stored.body, Body::RunUp),
-                        Body::Continued => self.settled = true,
+                        NoteBody::RunUp | NoteBody::Begin => in_run_up = matches!(stored.body, NoteBody::RunUp),
+                        NoteBody::Continued => self.settled = true,
                         _ => {}
                     }
-                    let Some(note) = self.here.unpacker.unpack(stored.body).map_err(|why| self.damaged(why))? else {
+                    let Some(note) = self.here.notes.decode(stored.body).map_err(|why| self.damaged(why))? else {
                         continue;
                     };
                     (stored.port, Entry::Note(note))
@@ -193,7 +179,7 @@ impl<R: Read> Reader<R> {
                 _ => (port, Entry::Heard(packet.data.into())),
             };
             let record = Record { time, entry };
-            if running_up {
+            if in_run_up {
                 self.here.feed(PortId(port), &record, &mut |_, _| {});
                 continue;
             }
@@ -203,18 +189,18 @@ impl<R: Read> Reader<R> {
         Ok(None)
     }
 
-    /// Takes a block that is no packet. Kinds that we do not write are passed over.
-    fn take_description(&mut self) -> Result<(), BadRecording> {
+    /// Handles a block that is not a packet. Kinds that we do not write are skipped.
+    fn read_other_block(&mut self) -> Result<(), BadRecording> {
         match word(&self.block, 0) {
             // Files can be joined end to end, and each stands alone.
-            Some(blocks::SECTION) => {
-                blocks::check_section(&self.block)?;
+            Some(format::SECTION) => {
+                format::check_section(&self.block)?;
                 (self.here.interfaces, self.here.ports, self.settled) = (0, BTreeMap::new(), false);
             }
-            Some(blocks::INTERFACE) if blocks::is_our_interface(&self.block, self.here.interfaces) => {
+            Some(format::INTERFACE) if format::is_our_interface(&self.block, self.here.interfaces) => {
                 self.here.interfaces += 1
             }
-            Some(blocks::INTERFACE) => return Err(self.damaged("another program has changed its interfaces")),
+            Some(format::INTERFACE) => return Err(self.damaged(Damage::InterfacesChanged)),
             _ => {}
         }
         Ok(())
@@ -247,16 +233,16 @@ impl<R: Read + Seek> Reader<R> {
     }
 }
 
-/// Adds a packet to the note so far, and gives the note if that was its last piece.
-fn gather(so_far: &mut Vec<u8>, packet: &[u8]) -> Result<Option<Stored>, String> {
-    let (tags, piece) = packet.split_at_checked(NOTE_TAGS).ok_or("a note is cut short")?;
+/// Appends a packet to a partly read note, and returns the note if that was its last piece.
+fn assemble_note(so_far: &mut Vec<u8>, packet: &[u8]) -> Result<Option<StoredNote>, Damage> {
+    let (tags, piece) = packet.split_at_checked(NOTE_TAGS).ok_or(Damage::TruncatedNote)?;
     so_far.extend(piece);
     if so_far.len() > LONGEST_NOTE {
-        return Err("a note is absurdly long".into());
+        return Err(Damage::NoteTooLong);
     } else if tags[4..].starts_with(UNFINISHED_NOTE.as_bytes()) {
         return Ok(None);
     }
-    let stored = serde_json::from_slice(so_far).map_err(|error| format!("a note is not readable ({error})"))?;
+    let stored = serde_json::from_slice(so_far).map_err(Damage::BadNote)?;
     so_far.clear();
     Ok(Some(stored))
 }

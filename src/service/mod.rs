@@ -1,60 +1,25 @@
-//! Runs each port's bus over its link, taps the bytes for the recorder, and publishes events. The screen and the command
-//! line are two faces on this.
+//! Runs each port's bus over its link, passes the bytes to the recorder, and publishes events. Both the screen and the
+//! command line are built on this.
 
-mod mailbox;
+mod channels;
 mod port;
 
-use std::path::PathBuf;
 use std::sync::Arc;
 use std::thread::JoinHandle;
 use std::time::Duration;
 
 use tokio::sync::mpsc;
 
-use crate::bus::Policy;
-use crate::bus::device::Device;
-use crate::bus::event::{Event, JobId, Remark};
-use crate::bus::job::Job;
-use crate::bus::setup::{PortId, Setup};
+use crate::model::{Event, Job, JobId, PortId, Report, Setup};
 use crate::platform::clock;
-use crate::profile::Pins;
 use crate::recording::recorder::Recorder;
 use crate::time::millis;
-use mailbox::Mailbox;
+use channels::EventQueue;
+pub use channels::{Command, Options};
 
-const WAITING_COMMANDS: usize = 64;
+const COMMAND_CAPACITY: usize = 64;
 /// How long the ports get to leave their devices as they were found.
-const WIND_DOWN: Duration = millis(1600);
-
-#[derive(Debug)]
-pub enum Command {
-    Devices {
-        devices: Vec<Arc<Device>>,
-        listening: bool,
-    },
-    Submit(JobId, Job),
-    Cancel(JobId),
-    Remark(Remark),
-    /// Once the port has stopped, its devices leave the recording.
-    Retire,
-}
-
-#[derive(Clone, Default)]
-pub struct Options {
-    pub policy: Policy,
-    /// Levels that go before those of the devices' profiles.
-    pub pins: Pins,
-    /// Where EEPROM backups and the log of writes go.
-    pub state_folder: Option<PathBuf>,
-    /// Publish no good frames and no samples but each device's first: the recorder alone wants them.
-    pub quiet: bool,
-}
-
-impl Options {
-    pub fn state_folder_of(&self, port: &Setup) -> Option<PathBuf> {
-        self.state_folder.clone().map(|folder| if port.is_demo { folder.join("demo") } else { folder })
-    }
-}
+const STOP_TIMEOUT: Duration = millis(1600);
 
 struct Port {
     /// Dropping it stops the port.
@@ -65,28 +30,24 @@ struct Port {
 pub struct Service {
     options: Options,
     ports: Vec<Port>,
-    mailbox: Arc<Mailbox>,
+    events: Arc<EventQueue>,
     pub recorder: Recorder,
     jobs: u64,
 }
 
 impl Service {
-    /// Its events wake the calling thread.
+    /// Events will wake the calling thread.
     pub fn new(options: Options, recorder: Recorder) -> Service {
-        Service { options, ports: vec![], mailbox: Arc::new(Mailbox::for_this_thread()), recorder, jobs: 0 }
+        Service { options, ports: vec![], events: Arc::new(EventQueue::for_this_thread()), recorder, jobs: 0 }
     }
 
     /// Each port has a thread of its own, since a USB driver can block for seconds in `open`, `close` or `tcsetattr`.
     pub fn open(&mut self, setup: Setup) -> std::io::Result<PortId> {
         let id = PortId(u16::try_from(self.ports.len()).map_err(std::io::Error::other)?);
-        let (commands, inbox) = mpsc::channel(WAITING_COMMANDS);
+        let (commands, inbox) = mpsc::channel(COMMAND_CAPACITY);
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
-        let context = port::Context {
-            id,
-            options: self.options.clone(),
-            mailbox: self.mailbox.clone(),
-            recorder: self.recorder.clone(),
-        };
+        let (options, events, recorder) = (self.options.clone(), self.events.clone(), self.recorder.clone());
+        let context = port::Context { id, options, events, recorder };
         let thread = std::thread::Builder::new().name("port".into()).spawn(move || {
             runtime.block_on(port::run(context, setup, inbox));
             // A name lookup may still be blocking.
@@ -96,20 +57,18 @@ impl Service {
         Ok(id)
     }
 
-    /// Says whether the port took it.
+    /// Returns whether the port accepted the command.
     pub fn send(&self, port: PortId, command: Command) -> bool {
-        self.ports
-            .get(usize::from(port.0))
-            .and_then(|port| port.commands.as_ref())
-            .is_some_and(|commands| commands.try_send(command).is_ok())
+        let commands = self.ports.get(usize::from(port.0)).and_then(|port| port.commands.as_ref());
+        commands.is_some_and(|commands| commands.try_send(command).is_ok())
     }
 
     pub fn submit(&mut self, port: PortId, job: Job) -> JobId {
         self.jobs += 1;
         let id = JobId(self.jobs);
         if !self.send(port, Command::Submit(id, job)) {
-            let report = crate::bus::job::Report::failed("the port is closed, or too busy to take it");
-            self.mailbox.post(port, [Event::Done(id, Box::new(report))].into_iter());
+            let report = Report::failed("the port is closed, or too busy to take it");
+            self.events.post(port, [Event::Done(id, Box::new(report))].into_iter());
         }
         id
     }
@@ -120,23 +79,23 @@ impl Service {
     }
 
     pub fn events(&self) -> Vec<(PortId, Event)> {
-        self.mailbox.take()
+        std::mem::take(&mut self.events.lock().events)
     }
 
     /// Samples that were not collected in time.
     pub fn dropped_samples(&self) -> u64 {
-        self.mailbox.dropped_samples()
+        self.events.lock().dropped_samples
     }
 
     pub fn dropped_frames(&self) -> u64 {
-        self.mailbox.dropped_frames()
+        self.events.lock().dropped_frames
     }
 
     /// Stops every port, and waits a bounded time for them. Their last events can still be collected.
     pub fn stop(&mut self) {
         self.ports.iter_mut().for_each(|port| port.commands = None);
-        let give_up = clock::now() + WIND_DOWN;
-        while self.ports.iter().any(|port| !port.thread.is_finished()) && clock::now() < give_up {
+        let deadline = clock::now() + STOP_TIMEOUT;
+        while self.ports.iter().any(|port| !port.thread.is_finished()) && clock::now() < deadline {
             std::thread::sleep(millis(2));
         }
         self.ports.clear();

@@ -3,14 +3,13 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
-use super::pty;
-use super::running::Running;
-use super::{Bench, Simulated};
-use crate::bus::device::Device;
+use super::bench::Bench;
+use super::serve::{self, Running};
+use crate::drivers::catalog::Catalog;
+use crate::drivers::simulation::Simulated;
 use crate::files::sharing::Grouped;
+use crate::model::{Device, Line};
 use crate::platform::clock;
-use crate::profile::catalog::Catalog;
-use crate::protocol::line::Line;
 
 /// A profile and an address.
 type Place = (&'static str, u8);
@@ -39,12 +38,12 @@ impl Demo {
             for &(profile, address) in devices {
                 let device = Device::new(catalog.get(profile).map_err(io::Error::other)?, &link.to_string_lossy());
                 let device =
-                    Device { address, line: if device.talks() { device.line } else { Line::n1(19_200) }, ..device };
+                    Device { address, line: if device.streams() { device.line } else { Line::n1(19_200) }, ..device };
                 demo.devices.push(device.clone());
                 simulated.push(Simulated { device, pinned: vec![] });
             }
             let faults = faults.iter().filter_map(|fault| fault.parse().ok()).collect();
-            demo.ports.push(pty::start(Bench::new(clock::now(), simulated, faults, 1), &link)?);
+            demo.ports.push(serve::on_pty(Bench::new(clock::now(), simulated, faults, 1), &link)?);
         }
         Ok(demo)
     }

@@ -3,18 +3,19 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use super::Bench;
-use super::fault::Fault;
-use crate::protocol::Fit;
-use crate::protocol::line::Line;
-use crate::protocol::modbus::shape::{self, Role};
-use crate::protocol::modbus::{self, EXCEPTION, Envelope, Exception};
+use super::bench::Bench;
+use crate::drivers::modbus::envelope::{Envelope, crc_ok};
+use crate::drivers::modbus::frame_length::{answers, fit_tcp, frame_length, may_answer};
+use crate::drivers::modbus::pdu::{EXCEPTION, Exception, word};
+use crate::drivers::simulation::Fault;
+use crate::framing::{Fit, LONGEST_FRAME};
+use crate::model::{Line, Role};
 use crate::time::{Time, millis};
 
 /// How long it waits for a device, unless it gives up sooner. It then says nothing.
 const PATIENCE: Duration = millis(950);
 /// The silence that it keeps before a request, which is enough for any device here.
-const REST: Duration = millis(35);
+const REQUEST_DELAY: Duration = millis(35);
 const MOST_WAITING: usize = 16;
 
 struct Request {
@@ -62,15 +63,15 @@ impl Gateway {
         connection.last_used = now;
         connection.received.extend(bytes);
         loop {
-            let frame: Vec<u8> = match shape::fit_tcp(&connection.received) {
+            let frame: Vec<u8> = match fit_tcp(&connection.received) {
                 Fit::Yes(length) => connection.received.drain(..length).collect(),
                 Fit::More => return,
                 Fit::No => return self.disconnect(),
             };
-            bench.luck.address = Some(frame[6]);
-            connection.is_mute |= bench.luck.strikes(Fault::Mute);
+            bench.faults.address = Some(frame[6]);
+            connection.is_mute |= bench.faults.strikes(Fault::Mute);
             if !connection.is_mute && connection.waiting.len() < MOST_WAITING {
-                let transaction = modbus::word(&frame, 0).unwrap_or_default();
+                let transaction = word(&frame, 0).unwrap_or_default();
                 connection.waiting.push_back(Request { transaction, unit: frame[6], pdu: frame[7..].into() });
             }
         }
@@ -78,9 +79,9 @@ impl Gateway {
 
     /// When [`Gateway::read`] will next have something to do.
     pub fn next_due(&self, bench: &Bench) -> Time {
-        let due = |connection: &Connection| match (&connection.serving, bench.luck.duration(Fault::Idles)) {
+        let due = |connection: &Connection| match (&connection.serving, bench.faults.duration(Fault::Idles)) {
             (Some((_, give_up)), _) => *give_up,
-            _ if !connection.waiting.is_empty() => self.last_heard + REST,
+            _ if !connection.waiting.is_empty() => self.last_heard + REQUEST_DELAY,
             (_, Duration::ZERO) => Time::NEVER,
             _ if connection.is_mute => Time::NEVER,
             (_, idle) => connection.last_used + idle,
@@ -90,37 +91,37 @@ impl Gateway {
 
     /// What it has sent to the client by `now`. It may have closed the connection after that.
     pub fn read(&mut self, bench: &mut Bench, now: Time) -> Vec<u8> {
-        let line = bench.first_line().unwrap_or(Line::n1(9600));
+        let line = bench.first_line();
         let heard = bench.read(now, line);
         if !heard.is_empty() {
             self.last_heard = now;
             self.heard.extend(heard);
-            self.heard.drain(..self.heard.len().saturating_sub(4 * modbus::LONGEST_FRAME));
+            self.heard.drain(..self.heard.len().saturating_sub(4 * LONGEST_FRAME));
         }
         let Some(mut connection) = self.connection.take() else { return vec![] };
         if connection.serving.is_none()
-            && now >= self.last_heard + REST
+            && now >= self.last_heard + REQUEST_DELAY
             && let Some(request) = connection.waiting.pop_front()
         {
             connection.serving = Some(self.forward(bench, now, line, request));
         }
         let reply = self.reply(bench, now, &mut connection);
-        let idle = bench.luck.duration(Fault::Idles);
+        let idle = bench.faults.duration(Fault::Idles);
         let is_unused = connection.serving.is_none() && connection.waiting.is_empty() && !connection.is_mute;
         let closes = match reply.is_empty() {
             true => is_unused && !idle.is_zero() && now >= connection.last_used + idle,
-            false => bench.luck.strikes(Fault::Closes),
+            false => bench.faults.strikes(Fault::Closes),
         };
         self.connection = (!closes).then_some(connection);
         reply
     }
 
     fn forward(&mut self, bench: &mut Bench, now: Time, line: Line, request: Request) -> (Request, Time) {
-        bench.luck.address = Some(request.unit);
-        if !bench.luck.strikes(Fault::Relabels) {
+        bench.faults.address = Some(request.unit);
+        if !bench.faults.strikes(Fault::Relabels) {
             self.heard.clear();
         }
-        let patience = Some(bench.luck.duration(Fault::GivesUp)).filter(|it| !it.is_zero()).unwrap_or(PATIENCE);
+        let patience = Some(bench.faults.duration(Fault::GivesUp)).filter(|it| !it.is_zero()).unwrap_or(PATIENCE);
         let bytes = Envelope::Rtu.wrap(0, request.unit, &request.pdu);
         bench.write(now, now, line, &bytes);
         self.last_heard = now + line.wire_time(bytes.len());
@@ -130,32 +131,32 @@ impl Gateway {
     /// Its answer to the request in hand, once it has one.
     fn reply(&mut self, bench: &mut Bench, now: Time, connection: &mut Connection) -> Vec<u8> {
         let Some((request, give_up)) = &connection.serving else { return vec![] };
-        bench.luck.address = Some(request.unit);
+        bench.faults.address = Some(request.unit);
         let mut pdu = None;
         while pdu.is_none()
             && let Some(frame) = self.next_frame()
         {
             let reply = &frame[1..frame.len() - 2];
-            let fits = shape::may_answer(request.unit, &request.pdu, frame[0]) && shape::answers(&request.pdu, reply);
-            pdu = (fits || bench.luck.strikes(Fault::Relabels)).then(|| reply.to_vec());
+            let fits = may_answer(request.unit, &request.pdu, frame[0]) && answers(&request.pdu, reply);
+            pdu = (fits || bench.faults.strikes(Fault::Relabels)).then(|| reply.to_vec());
         }
         if pdu.is_none() && now < *give_up {
             return vec![];
         }
         let gave_up = || vec![request.pdu[0] | EXCEPTION, Exception::NO_RESPONSE.0];
-        let pdu = pdu.or_else(|| bench.luck.strikes(Fault::GivesUp).then(gave_up));
+        let pdu = pdu.or_else(|| bench.faults.strikes(Fault::GivesUp).then(gave_up));
         let reply = pdu.map(|pdu| Envelope::Tcp.wrap(request.transaction, request.unit, &pdu));
         (connection.serving, connection.last_used) = (None, now);
         reply.unwrap_or_default()
     }
 
-    /// Takes the first sound reply out of what has been heard, with all that came before it.
+    /// Takes the first valid reply out of what has been heard, with all that came before it.
     fn next_frame(&mut self) -> Option<Vec<u8>> {
-        let sound = |start: usize| {
-            let end = start + shape::frame_length(&self.heard[start..], Role::Reply).found()?;
-            modbus::crc_ok(self.heard.get(start..end)?).then_some((start, end))
+        let valid = |start: usize| {
+            let end = start + frame_length(&self.heard[start..], Role::Reply).found()?;
+            crc_ok(self.heard.get(start..end)?).then_some((start, end))
         };
-        let (start, end) = (0..self.heard.len()).find_map(sound)?;
+        let (start, end) = (0..self.heard.len()).find_map(valid)?;
         Some(self.heard.drain(..end).skip(start).collect())
     }
 }

@@ -22,19 +22,19 @@ pub enum Action {
     Suspend,
     About,
     Inspector,
-    Inspect(Inspect),
+    Inspect(InspectorAction),
     BadFrame {
         forwards: bool,
     },
-    Device(Order),
-    Bench(Arrange),
-    Replay(Wind),
+    Device(DeviceAction),
+    Bench(BenchAction),
+    Replay(ReplayControl),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Inspect {
+pub enum InspectorAction {
     Follow,
-    Source,
+    Scope,
     Direction,
     Verdict,
     Search,
@@ -45,7 +45,7 @@ pub enum Inspect {
 
 /// What is asked of the focused device.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Order {
+pub enum DeviceAction {
     Commands,
     Zero,
     Setpoints,
@@ -56,7 +56,7 @@ pub enum Order {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Arrange {
+pub enum BenchAction {
     Record,
     Marker,
     Add,
@@ -67,7 +67,7 @@ pub enum Arrange {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Wind {
+pub enum ReplayControl {
     Step,
     Speed(isize),
     Seconds(i64),
@@ -101,47 +101,47 @@ pub const GROUPS: &[(&str, &[Binding])] = &[
         bind(&["A"], Action::Acknowledge, "acknowledge", "Acknowledge the alarms"),
     ]),
     ("Device", &[
-        bind(&["c"], Action::Device(Order::Commands), "commands", "List this device's commands"),
-        bind(&["z"], Action::Device(Order::Zero), "zero", "Zero it"),
-        bind(&["s"], Action::Device(Order::Setpoints), "", "Change its setpoints"),
-        bind(&["a"], Action::Device(Order::Address), "", "Change its address"),
-        bind(&["b"], Action::Device(Order::Baud), "", "Change its baud, parity or stop bits"),
-        bind(&["L"], Action::Device(Order::Limits), "alarm", "Set alarm limits on a field"),
-        bind(&["f"], Action::Device(Order::Fields), "", "Choose its fields, or the registers to browse"),
+        bind(&["c"], Action::Device(DeviceAction::Commands), "commands", "List this device's commands"),
+        bind(&["z"], Action::Device(DeviceAction::Zero), "zero", "Zero it"),
+        bind(&["s"], Action::Device(DeviceAction::Setpoints), "", "Change its setpoints"),
+        bind(&["a"], Action::Device(DeviceAction::Address), "", "Change its address"),
+        bind(&["b"], Action::Device(DeviceAction::Baud), "", "Change its baud, parity or stop bits"),
+        bind(&["L"], Action::Device(DeviceAction::Limits), "alarm", "Set alarm limits on a field"),
+        bind(&["f"], Action::Device(DeviceAction::Fields), "", "Choose its fields, or the registers to browse"),
     ]),
     ("Inspector", &[
         bind(&["i"], Action::Inspector, "frames", "Inspect frames: a strip, the whole screen, off"),
-        bind(&["F"], Action::Inspect(Inspect::Follow), "follow", "Follow new frames, or pause"),
+        bind(&["F"], Action::Inspect(InspectorAction::Follow), "follow", "Follow new frames, or pause"),
         bind(&["n"], Action::BadFrame { forwards: true }, "bad", "Next bad frame"),
         bind(&["N"], Action::BadFrame { forwards: false }, "", "Previous bad frame"),
-        bind(&["d"], Action::Inspect(Inspect::Source), "device", "Filter: this port, this device, all ports"),
-        bind(&["D"], Action::Inspect(Inspect::Direction), "", "Filter by direction"),
-        bind(&["v"], Action::Inspect(Inspect::Verdict), "verdict", "Filter by verdict"),
-        bind(&["/"], Action::Inspect(Inspect::Search), "search", "Search for bytes"),
-        bind(&["x"], Action::Inspect(Inspect::Changes), "changes", "Mark the bytes that changed"),
-        bind(&["y"], Action::Inspect(Inspect::Copy), "copy", "Copy the frame as hex"),
-        bind(&["p"], Action::Inspect(Inspect::Health), "health", "Port health: counts, latency, load, diagnosis"),
-        bind(&[":"], Action::Bench(Arrange::Send), "send", "Send typed hex"),
+        bind(&["d"], Action::Inspect(InspectorAction::Scope), "device", "Filter: this port, this device, all ports"),
+        bind(&["D"], Action::Inspect(InspectorAction::Direction), "", "Filter by direction"),
+        bind(&["v"], Action::Inspect(InspectorAction::Verdict), "verdict", "Filter by verdict"),
+        bind(&["/"], Action::Inspect(InspectorAction::Search), "search", "Search for bytes"),
+        bind(&["x"], Action::Inspect(InspectorAction::Changes), "changes", "Mark the bytes that changed"),
+        bind(&["y"], Action::Inspect(InspectorAction::Copy), "copy", "Copy the frame as hex"),
+        bind(&["p"], Action::Inspect(InspectorAction::Health), "health", "Port health: counts, latency, load, diagnosis"),
+        bind(&[":"], Action::Bench(BenchAction::Send), "send", "Send typed hex"),
     ]),
     ("Bench", &[
-        bind(&["r"], Action::Bench(Arrange::Record), "record", "Start or stop recording"),
-        bind(&["M"], Action::Bench(Arrange::Marker), "marker", "Drop a named marker"),
-        bind(&["o"], Action::Bench(Arrange::Add), "add", "Add a port or a device"),
-        bind(&["S"], Action::Bench(Arrange::Scan), "scan", "Scan this port, or stop the scan"),
-        bind(&["X"], Action::Bench(Arrange::Remove), "remove", "Remove this pane"),
-        bind(&["w"], Action::Bench(Arrange::Save), "", "Save the set-up as a bench file"),
+        bind(&["r"], Action::Bench(BenchAction::Record), "record", "Start or stop recording"),
+        bind(&["M"], Action::Bench(BenchAction::Marker), "marker", "Drop a named marker"),
+        bind(&["o"], Action::Bench(BenchAction::Add), "add", "Add a port or a device"),
+        bind(&["S"], Action::Bench(BenchAction::Scan), "scan", "Scan this port, or stop the scan"),
+        bind(&["X"], Action::Bench(BenchAction::Remove), "remove", "Remove this pane"),
+        bind(&["w"], Action::Bench(BenchAction::Save), "", "Save the set-up as a bench file"),
     ]),
     ("Replay", &[
-        bind(&["."], Action::Replay(Wind::Step), "step", "Step one frame"),
-        bind(&[">"], Action::Replay(Wind::Speed(1)), "faster", "Play faster"),
-        bind(&["<"], Action::Replay(Wind::Speed(-1)), "", "Play slower"),
-        bind(&["]"], Action::Replay(Wind::Seconds(10)), "+10 s", "Seek 10 s on"),
-        bind(&["["], Action::Replay(Wind::Seconds(-10)), "", "Seek 10 s back"),
-        bind(&["}"], Action::Replay(Wind::Seconds(300)), "", "Seek 5 min on"),
-        bind(&["{"], Action::Replay(Wind::Seconds(-300)), "", "Seek 5 min back"),
-        bind(&[")"], Action::Replay(Wind::Marker { forwards: true }), "marker", "Next marker or alarm"),
-        bind(&["("], Action::Replay(Wind::Marker { forwards: false }), "", "Previous marker or alarm"),
-        bind(&["g"], Action::Replay(Wind::GoTo), "", "Go to a time"),
+        bind(&["."], Action::Replay(ReplayControl::Step), "step", "Step one frame"),
+        bind(&[">"], Action::Replay(ReplayControl::Speed(1)), "faster", "Play faster"),
+        bind(&["<"], Action::Replay(ReplayControl::Speed(-1)), "", "Play slower"),
+        bind(&["]"], Action::Replay(ReplayControl::Seconds(10)), "+10 s", "Seek 10 s on"),
+        bind(&["["], Action::Replay(ReplayControl::Seconds(-10)), "", "Seek 10 s back"),
+        bind(&["}"], Action::Replay(ReplayControl::Seconds(300)), "", "Seek 5 min on"),
+        bind(&["{"], Action::Replay(ReplayControl::Seconds(-300)), "", "Seek 5 min back"),
+        bind(&[")"], Action::Replay(ReplayControl::Marker { forwards: true }), "marker", "Next marker or alarm"),
+        bind(&["("], Action::Replay(ReplayControl::Marker { forwards: false }), "", "Previous marker or alarm"),
+        bind(&["g"], Action::Replay(ReplayControl::GoTo), "", "Go to a time"),
     ]),
     ("Program", &[
         bind(&["t"], Action::Theme, "", "Next theme"),

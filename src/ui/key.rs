@@ -31,8 +31,8 @@ impl Key {
         Key { name: String::new(), edit: Some(InputRequest::InsertChar(character)) }
     }
 
-    /// How far it moves in a list of a dialog, where letters are text.
-    pub fn stride(&self) -> Option<isize> {
+    /// How many rows this key moves in a dialog's list. Letters do not move there, because they are typed as text.
+    pub fn list_step(&self) -> Option<isize> {
         match self.name.as_str() {
             "Up" | "Shift-Tab" | "Ctrl-P" => Some(-1),
             "Down" | "Tab" | "Ctrl-N" => Some(1),
@@ -45,7 +45,7 @@ impl Key {
 
 pub const PAGE: isize = 10;
 
-/// The index that is `by` on from `at`, within a list of `length`.
+/// Adds `by` to the index `at`, and clamps the result to a list of `length` items.
 pub fn moved(at: usize, by: isize, length: usize) -> usize {
     at.saturating_add_signed(by).min(length.saturating_sub(1))
 }

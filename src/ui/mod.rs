@@ -2,12 +2,14 @@
 
 mod actions;
 mod app;
-mod desk;
+mod appearance;
+mod context;
 mod dialog;
-mod hints;
+mod draw;
+mod error;
+mod input;
 mod inspector;
 mod key;
-mod look;
 mod perform;
 mod source;
 mod store;
@@ -19,17 +21,17 @@ mod view;
 use std::io;
 use std::time::Duration;
 
-use crate::platform::clock;
-use crate::platform::signals;
+use crate::platform::terminal::has_hung_up;
+use crate::platform::{clock, signals};
 use crate::time::millis;
 pub use app::App;
-pub use look::Appearance;
+pub use appearance::Appearance;
 pub use source::Live;
 use terminal::{Request, Terminal};
 
-/// Between pictures, and between looks at the ports' events.
+/// The time between redraws, and between checks for the ports' events.
 const TICK: Duration = millis(200);
-/// How soon to look again when a picture is due and the terminal has not taken the last.
+/// How soon to try again when a redraw is due but the previous one is still being written.
 const RETRY: Duration = millis(5);
 const SLOW_TICK: Duration = millis(1000);
 /// Bytes a second under `--low-bandwidth`.
@@ -37,44 +39,47 @@ const SLOW_RATE: u64 = 1300;
 
 pub enum Parting {
     Tidy,
-    /// The terminal is gone or stalled, and a last message would block.
+    /// The terminal is gone or stalled, so printing a last message would block.
     Abrupt,
 }
 
 /// The ports have stopped by the time it returns.
 pub fn run(mut app: App) -> io::Result<Parting> {
-    let mut terminal = Terminal::open(app.look.mouse)?;
+    let mut terminal = Terminal::open(app.appearance.mouse)?;
     let shown = show(&mut app, &mut terminal);
-    let is_there = terminal.close();
-    let last_words = app.stop();
-    if is_there {
-        last_words.iter().for_each(|line| _ = io::Write::write_all(&mut io::stderr(), format!("{line}\n").as_bytes()));
+    let is_usable = terminal.close();
+    let outcomes = app.stop();
+    if is_usable {
+        outcomes.iter().for_each(|line| _ = io::Write::write_all(&mut io::stderr(), format!("{line}\n").as_bytes()));
     }
-    shown.map(|()| if is_there { Parting::Tidy } else { Parting::Abrupt })
+    shown.map(|()| if is_usable { Parting::Tidy } else { Parting::Abrupt })
 }
 
 fn show(app: &mut App, terminal: &mut Terminal) -> io::Result<()> {
     let mut due = clock::now();
-    while !signals::ended() && !terminal::is_gone() {
+    while !signals::ended() && !has_hung_up() {
         let now = clock::now();
-        let mut is_prompted = app.tick(now);
-        while let Some(input) = terminal.next_input().filter(|_| !app.has_quit) {
-            app.input(input);
-            is_prompted = true;
+        let mut needs_redraw = app.tick(now);
+        while !app.has_quit
+            && let Some(event) = terminal.next_input()
+        {
+            input::handle(app, event);
+            needs_redraw = true;
         }
         if app.has_quit {
             break;
         }
-        for request in app.desk.requests.drain(..).chain(signals::take_suspend().then_some(Request::Suspend)) {
-            is_prompted |= request != Request::Bell;
-            terminal.carry_out(request)?;
+        for request in app.context.requests.drain(..).chain(signals::take_suspend().then_some(Request::Suspend)) {
+            needs_redraw |= request != Request::Bell;
+            terminal.execute(request)?;
         }
-        due = if is_prompted { now } else { due };
+        due = if needs_redraw { now } else { due };
         if now >= due && terminal.is_ready() {
-            let bytes = terminal.show(|buffer| app.draw(buffer)) as u64;
-            due = now + if app.look.low_bandwidth { SLOW_TICK.max(millis(bytes * 1000 / SLOW_RATE)) } else { TICK };
+            let bytes = terminal.show(|buffer| draw::draw(app, buffer)) as u64;
+            due =
+                now + if app.appearance.low_bandwidth { SLOW_TICK.max(millis(bytes * 1000 / SLOW_RATE)) } else { TICK };
         }
-        // A terminal that has been stalled for a while is asked less often.
+        // The longer the terminal has been stalled, the less often it is checked.
         let wait = if due > now { due - clock::now() } else { RETRY.max(now - due) };
         std::thread::park_timeout(wait.min(TICK));
     }

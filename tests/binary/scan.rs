@@ -73,7 +73,7 @@ fn a_scan_of_the_addresses_that_spell_commands_leaves_a_silent_usb_probe_as_it_w
 }
 
 #[test]
-fn nothing_is_sent_to_a_talker_or_beside_another_master() {
+fn nothing_is_sent_to_a_streaming_device_or_beside_another_master() {
     let air_data = [&[0x29, 0x10, 0x18, 0x20][..], &[0; 48]].concat();
     let checksum = crc::Crc::<u32>::new(&crc::CRC_32_ISO_HDLC).checksum(&air_data).to_le_bytes();
     let polling = [with_modbus_crc(&[9, 3, 0, 0, 0, 1]), with_modbus_crc(&[9, 3, 2, 0, 5])].concat();

@@ -3,8 +3,7 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use crate::bus::transport::Transport;
-use crate::protocol::frame::{Frame, Verdict};
+use crate::model::{Frame, Transport, Verdict};
 use crate::time::{Time, millis};
 
 /// So many requests without one echo show that the adapter gives none.

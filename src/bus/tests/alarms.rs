@@ -1,12 +1,10 @@
 //! Limits, checked on every sample of a stream.
 
 use super::rig::{Rig, device};
-use super::seen::{holding, remarks, rig_of};
+use super::seen::{holding, log_events, rig_of};
 use crate::bus::Policy;
-use crate::bus::device::Device;
-use crate::bus::event::Remark;
-use crate::profile::field::Limits;
-use crate::protocol::id2hp;
+use crate::drivers::id2hp::commands::with_crc;
+use crate::model::{Device, Limits, LogEvent};
 
 const LIMITS: Limits = Limits { low: Some(10.0), high: Some(100.0), hysteresis: 5.0, bell: true };
 
@@ -16,18 +14,18 @@ fn alarmed(mut device: Device, name: &str) -> Device {
 }
 
 fn alarms(rig: &Rig) -> Vec<(bool, String)> {
-    let alarm = |remark: &Remark| {
-        let Remark::Alarm { raised, bell, text, .. } = remark else { return None };
+    let alarm = |log_event: &LogEvent| {
+        let LogEvent::Alarm { raised, bell, text, .. } = log_event else { return None };
         assert_eq!(raised, bell);
         Some((*raised, text.clone()))
     };
-    remarks(rig).filter_map(alarm).collect()
+    log_events(rig).filter_map(alarm).collect()
 }
 
 /// The alarms for these pressures, all of which arrive in one read.
 fn assert_alarms(pressures: &[f32], wanted: &[(bool, &str)]) {
     let mut rig = Rig::with(vec![alarmed(device("id2hp-usb"), "p0")], &[], &[], Policy::default());
-    let frame = |p0: &f32| id2hp::with_crc(&[&b"#\x01"[..], &p0.to_le_bytes(), &[0; 44]].concat());
+    let frame = |p0: &f32| with_crc(&[&b"#\x01"[..], &p0.to_le_bytes(), &[0; 44]].concat());
     rig.bus.heard(rig.now, &pressures.iter().flat_map(frame).collect::<Vec<_>>());
     rig.run(0.01);
     assert_eq!(alarms(&rig).iter().map(|(raised, text)| (*raised, text.as_str())).collect::<Vec<_>>(), wanted);
@@ -82,7 +80,7 @@ fn a_port_that_is_only_recorded_still_decodes_what_an_alarm_needs() {
         let mut rig = Rig::with(vec![device], &[], &[], Policy::default());
         rig.bus.skip_values(true);
         for p0 in [50.0_f32, 50.0, 150.0] {
-            rig.bus.heard(rig.now, &id2hp::with_crc(&[&b"#\x01"[..], &p0.to_le_bytes(), &[0; 44]].concat()));
+            rig.bus.heard(rig.now, &with_crc(&[&b"#\x01"[..], &p0.to_le_bytes(), &[0; 44]].concat()));
         }
         rig.run(0.01);
         assert_eq!(

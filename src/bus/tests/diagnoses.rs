@@ -2,8 +2,8 @@
 
 use super::rig::Rig;
 use super::seen::{faults, frames, mistaken};
-use crate::bus::diagnosis::Statistics;
-use crate::protocol::frame::Verdict;
+use crate::bus::Statistics;
+use crate::model::Verdict;
 use crate::time::millis;
 
 const BUS: [&str; 3] = ["vts-co2:7,9600", "ep5000:3", "tmd-t4:1"];
@@ -41,7 +41,7 @@ fn each_fault_has_its_own_diagnosis_and_no_other() {
 }
 
 #[test]
-fn one_faulty_device_among_sound_ones_is_diagnosed() {
+fn one_faulty_device_among_valid_ones_is_diagnosed() {
     assert_only(Rig::new(&BUS, &["twin@7"]), "Two devices may share address 7");
     assert_only(Rig::new(&BUS, &["swapped-crc@3"]), "CRC bytes arrive swapped");
     assert_only(Rig::new(&BUS, &["byte-count@3"]), "wrong byte count");

@@ -1,16 +1,13 @@
 //! Each thing that goes wrong on a real wire, as a simulator fault: the right value, or none and the cause.
-//! `protocol::tests` has the same faults as fixed bytes.
+//! The tests of each driver have the same faults as fixed bytes.
 
 use super::rig::{Rig, START, device};
 use super::seen::*;
 use crate::bus::Policy;
-use crate::bus::device::Device;
-use crate::bus::event::Remark;
-use crate::bus::job::{Job, Order, Outcome};
-use crate::profile::value::Value;
-use crate::protocol::frame::{Frame, Verdict};
-use crate::protocol::modbus::{Exception, with_crc};
-use crate::sim::{Bench, Simulated};
+use crate::drivers::modbus::envelope::{Envelope, with_crc};
+use crate::drivers::simulation::Simulated;
+use crate::model::{Device, Frame, Job, LogEvent, Outcome, RefusalKind, Value, Verdict, WriteRequest};
+use crate::sim::bench::Bench;
 use crate::testing::bytes;
 use crate::time::millis;
 
@@ -41,8 +38,8 @@ fn answered(device: Device, reply: &[u8]) -> Rig {
 
 fn set(rig: &mut Rig, name: &str, number: i64) -> Outcome {
     let device = rig.bus.setup().devices[0].clone();
-    let order = Order::Set(vec![(device.profile.field(name).unwrap(), Value::Int(number))]);
-    rig.job(Job::Change { device, order, manner: Default::default() }).changes[0].outcome
+    let write = WriteRequest::Set(vec![(device.profile.field(name).unwrap(), Value::Int(number))]);
+    rig.job(Job::Change { device, write, options: Default::default() }).changes[0].outcome
 }
 
 fn writes(rig: &Rig) -> usize {
@@ -67,7 +64,7 @@ fn an_echo_alone_is_neither_a_value_nor_an_acknowledgement() {
     let mut rig = run(holding(choosing("modbus:1", &["holding:5"]), &[]), &["echo", "silent=1"], 4.0);
     assert!(why_offline(&rig).unwrap().starts_with("no reply, only the adapter's echo"));
     let device = rig.bus.setup().devices[0].clone();
-    let report = rig.job(Job::Send { request: device.modbus(bytes("06 0005 004D")), device });
+    let report = rig.job(Job::Send { bytes: Envelope::Rtu.wrap(0, device.address, &bytes("06 0005 004D")), device });
     assert_eq!((report.changes[0].outcome, rig.samples().count()), (Outcome::Unknown, 0));
 }
 
@@ -75,7 +72,7 @@ fn an_echo_alone_is_neither_a_value_nor_an_acknowledgement() {
 fn stray_bytes_do_not_hide_an_exception() {
     let mut rig = Rig::with(vec![choosing("modbus:4", &["holding:500"])], &["modbus:4"], &["bias"], Policy::default());
     rig.run(1.0);
-    assert_eq!(frames(&rig).find_map(|frame| frame.exception()), Some(Exception::ADDRESS));
+    assert_eq!(frames(&rig).find_map(|frame| frame.refusal_kind()), Some(RefusalKind::UnknownData));
     assert_eq!(why_offline(&rig), Some("holding:500 is refused with exception 02 (illegal data address)"));
 }
 
@@ -126,17 +123,17 @@ fn a_slow_reply_shows_its_latency_and_the_timeout_can_be_raised() {
 
 #[test]
 fn a_device_that_needs_rest_is_read_without_loss_once_it_is_given_it() {
-    let hurried = run(meter(1, 2, ""), &["rest"], 10.0);
+    let hurried = run(meter(1, 2, ""), &["request-delay"], 10.0);
     assert_eq!(readings(&hurried, 0, "r100"), ["1200"]);
     assert!(count(&hurried, Verdict::NoReply) > 0);
-    let rested = run(meter(1, 2, "rest = \"10ms\""), &["rest"], 9.9);
+    let rested = run(meter(1, 2, "request_delay = \"10ms\""), &["request-delay"], 9.9);
     assert_eq!((rested.samples().count(), count(&rested, Verdict::NoReply)), (10, 0));
 }
 
 #[test]
 fn an_address_change_acknowledged_from_the_new_address_is_verified_and_written_once() {
     let mut rig = Rig::new(&["vts-co2:1"], &["ack-from-new"]);
-    assert_eq!((set(&mut rig, "address", 23), rig.bench.place(0).address, writes(&rig)), (Outcome::Verified, 23, 1));
+    assert_eq!((set(&mut rig, "address", 23), rig.bench.device(0).address, writes(&rig)), (Outcome::Verified, 23, 1));
     assert!(frames(&rig).any(|frame| frame.is_answer() && frame.bytes.starts_with(&[23, 16])));
 }
 
@@ -150,13 +147,13 @@ fn faults_that_spoil_every_reply_give_no_value_and_are_named() {
     ] {
         for (simulated, ..) in known().into_iter().take(1 + usize::from(probes_too)) {
             let rig = run(simulated, &[fault], 30.0);
-            // One CRC in 256 has two equal bytes, which swapping leaves sound.
+            // One CRC in 256 has two equal bytes, which swapping leaves valid.
             let unharmed =
                 |frame: &&Frame| matches!(frame.bytes[..], [.., low, high] if low == high) && frame.is_answer();
-            let sound = if fault == "swapped-crc" { frames(&rig).filter(unharmed).count() } else { 0 };
-            assert_eq!((rig.samples().count(), count(&rig, Verdict::NoReply)), (sound, 0), "{fault}");
+            let valid = if fault == "swapped-crc" { frames(&rig).filter(unharmed).count() } else { 0 };
+            assert_eq!((rig.samples().count(), count(&rig, Verdict::NoReply)), (valid, 0), "{fault}");
             assert!(why_offline(&rig).unwrap().contains(cause), "{fault}: {:?}", why_offline(&rig));
-            assert_eq!(frames(&rig).find_map(|frame| frame.exception()), None);
+            assert_eq!(frames(&rig).find_map(|frame| frame.refusal_kind()), None);
         }
     }
 }
@@ -165,7 +162,9 @@ fn faults_that_spoil_every_reply_give_no_value_and_are_named() {
 fn two_devices_on_one_address_give_no_value() {
     let rig = run(meter(1, 1, ""), &["twin"], 120.0);
     assert_eq!(rig.samples().count(), 0);
-    assert!(remarks(&rig).any(|it| matches!(it, Remark::Trouble { why, .. } if why.contains("two devices may share"))));
+    assert!(
+        log_events(&rig).any(|it| matches!(it, LogEvent::Trouble { why, .. } if why.contains("two devices may share")))
+    );
 }
 
 #[test]
@@ -190,7 +189,8 @@ fn the_wrong_baud_or_parity_gives_no_value_and_the_settings_tried() {
 fn a_write_answered_by_garbage_has_an_unknown_outcome_and_is_not_repeated() {
     let mut rig = Rig::new(&["modbus:1"], &["swapped-wires"]);
     let device = rig.bus.setup().devices[0].clone();
-    let report = rig.job(Job::Send { request: device.modbus(bytes("10 0005 0001 02 004D")), device });
+    let report =
+        rig.job(Job::Send { bytes: Envelope::Rtu.wrap(0, device.address, &bytes("10 0005 0001 02 004D")), device });
     assert_eq!((report.changes[0].outcome, writes(&rig)), (Outcome::Unknown, 1));
 }
 
@@ -220,7 +220,7 @@ fn what_answers_is_kept_and_what_is_refused_has_no_value() {
     rig.run(120.0);
     let read = ["holding:97", "holding:99", "holding:100", "holding:103"].map(|name| readings(&rig, 0, name));
     assert_eq!(read, [["97"], ["99"], ["refused"], ["refused"]]);
-    assert_eq!(remarks(&rig).filter(|remark| matches!(remark, Remark::Warning { .. })).count(), 1);
+    assert_eq!(log_events(&rig).filter(|log_event| matches!(log_event, LogEvent::Warning { .. })).count(), 1);
 }
 
 #[test]

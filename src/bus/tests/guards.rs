@@ -5,20 +5,18 @@ use std::sync::Arc;
 use super::rig::{Rig, device};
 use super::seen::*;
 use crate::bus::Policy;
-use crate::bus::job::{Job, Order, Report};
-use crate::profile::value::Value;
-use crate::protocol::modbus::{Envelope, with_crc};
-use crate::protocol::request::Request;
-use crate::protocol::{hex, id2hp};
+use crate::drivers::modbus::envelope::with_crc;
+use crate::drivers::{dissectors, families, id2hp};
+use crate::model::{Job, Report, Value, WriteRequest};
 use crate::testing::bytes;
+use crate::text::hex;
 
 const ON_DEMAND: Policy = Policy { read_only: false, on_demand: true };
 const READ_ONLY: Policy = Policy { read_only: true, on_demand: true };
 
 fn send(rig: &mut Rig, typed: &[u8]) -> Report {
     let device = rig.bus.setup().devices[0].clone();
-    let request = Request::parse(typed, Envelope::Rtu, device.talks());
-    rig.job(Job::Send { device, request })
+    rig.job(Job::Send { device, bytes: typed.to_vec() })
 }
 
 #[test]
@@ -61,7 +59,8 @@ fn a_command_that_spans_two_requests_is_guarded_too() {
     let mut rig = Rig::with(vec![device("modbus:1,921600,8N1")], &["id2hp-usb"], &["idle"], ON_DEMAND);
     send(&mut rig, &ends_in_at);
     assert!(send(&mut rig, &with_crc(&[b'Z', 3, 0, 0, 0, 1])).why_not().is_some());
-    assert!(!id2hp::endangers_usb_probe(None, &rig.sent().collect::<Vec<_>>().concat()));
+    let hazard = families().0.iter().find_map(|family| family.hazard()).unwrap();
+    assert!(!(hazard.is_harmed_by)(None, &rig.sent().collect::<Vec<_>>().concat()));
 }
 
 #[test]
@@ -82,7 +81,7 @@ fn nothing_is_sent_to_a_talking_svs_that_was_taken_for_another_device() {
         rig.run(1.0);
         assert_eq!((rig.requests, rig.samples().count()), (0, 0), "{named}");
         let why = why_offline(&rig).unwrap();
-        assert!(why.contains("talks unasked") || why.contains("the profile may be wrong"), "{named}: {why}");
+        assert!(why.contains("a streaming device") || why.contains("the profile may be wrong"), "{named}: {why}");
     }
 }
 
@@ -97,7 +96,7 @@ fn polling_stops_when_something_begins_to_talk() {
 fn read_only_lets_no_typed_write_reach_the_wire() {
     let pdus = ["05 0001 FF00", "06 0001 0002", "0F 0001 0001 01 01", "10 0001 0001 02 0002", "08 0001 0000", "41 00"];
     let modbus = pdus.map(|pdu| with_crc(&bytes(&format!("01 {pdu}"))));
-    let probe = b"ABzZ".map(|letter| id2hp::with_crc(&[b'@', 5, letter, 9, 0, 0, 0]));
+    let probe = b"ABzZ".map(|letter| id2hp::commands::with_crc(&[b'@', 5, letter, 9, 0, 0, 0]));
     let read = bytes("01 03 00 00 00 01 84 0A");
     let others = [with_crc(&bytes("00 06 0001 0002")), [&read[..], &modbus[1]].concat(), b"hello".to_vec()];
     let mut rig = Rig::with(vec![device("modbus:1")], &["modbus:1"], &[], READ_ONLY);
@@ -119,12 +118,12 @@ fn read_only_lets_no_setting_be_written() {
     for (spec, name) in [("vts-co2:7", "address"), ("ep5000:3", "co2_setpoint"), ("id2hp-rs485:5", "address")] {
         let mut rig = Rig::with(vec![device(spec)], &[spec], &[], Policy { read_only: true, on_demand: false });
         let device = Arc::clone(&rig.bus.setup().devices[0]);
-        let order = Order::Set(vec![(device.profile.field(name).unwrap(), Value::Int(12))]);
+        let write = WriteRequest::Set(vec![(device.profile.field(name).unwrap(), Value::Int(12))]);
         let before = rig.bench.holds(0, name);
-        assert!(!rig.job(Job::Change { device, order, manner: Default::default() }).is_success(), "{spec}");
+        assert!(!rig.job(Job::Change { device, write, options: Default::default() }).is_success(), "{spec}");
         rig.run(1.5);
         assert!(rig.samples().count() > 0);
-        assert!(rig.sent().all(|bytes| Request::parse(bytes, Envelope::Rtu, false).is_read()), "{spec}");
+        assert!(rig.sent().all(|bytes| dissectors().parse_request(bytes).0.is_read()), "{spec}");
         assert_eq!(rig.bench.holds(0, name), before);
     }
 }

@@ -2,8 +2,7 @@
 
 use super::rig::{Rig, device};
 use super::seen::{holding, rig_of, values};
-use crate::bus::event::{Entry, JobId};
-use crate::bus::job::{Job, Order};
+use crate::model::{Entry, Job, JobId, Record, WriteRequest};
 use crate::time::millis;
 
 #[test]
@@ -29,8 +28,7 @@ fn a_reply_that_is_owed_is_not_left_for_the_next_program() {
     let stopped = rig.now;
     rig.bus.stop(stopped);
     assert!(rig.run_until(millis(1500), |rig| rig.bus.is_finished()));
-    let heard =
-        |record: &crate::bus::event::Record| if let Entry::Heard(bytes) = &record.entry { bytes.len() } else { 0 };
+    let heard = |record: &Record| if let Entry::Heard(bytes) = &record.entry { bytes.len() } else { 0 };
     assert_eq!((rig.requests, rig.records.iter().map(heard).sum::<usize>()), (2, 2 * 31));
 }
 
@@ -39,8 +37,8 @@ fn a_stop_during_a_slow_zero_still_tells_the_probe_to_stream_again() {
     let mut rig = Rig::new(&["id2hp-usb"], &[]);
     rig.run(0.5);
     let device = rig.bus.setup().devices[0].clone();
-    let order = Order::Do { action: device.profile.action("zero").unwrap().clone(), backup: None };
-    rig.bus.submit(JobId(1), Job::Change { device, order, manner: Default::default() });
+    let write = WriteRequest::Do { action: device.profile.action("zero").unwrap().name.clone(), backup: None };
+    rig.bus.submit(JobId(1), Job::Change { device, write, options: Default::default() });
     assert!(rig.run_until(millis(5000), |rig| rig.sent().any(|bytes| bytes == b"@z")));
     rig.passes = Box::new(|_| (true, false));
     rig.bus.stop(rig.now);

@@ -2,11 +2,9 @@
 
 use super::rig::Rig;
 use super::seen::{described, meter, readings, rig_of};
-use crate::bus::Policy;
-use crate::bus::diagnosis::Statistics;
-use crate::bus::event::Note;
-use crate::protocol::line::LineErrors;
-use crate::protocol::modbus::with_crc;
+use crate::bus::{Policy, Statistics};
+use crate::drivers::modbus::envelope::with_crc;
+use crate::model::{LineErrors, Note};
 use crate::time::millis;
 
 const NONE: LineErrors = LineErrors { parity: 0, framing: 0, overruns: 0, breaks: 0 };

@@ -5,9 +5,8 @@ use std::collections::BTreeSet;
 use super::rig::{Rig, device};
 use super::seen::*;
 use crate::bus::Policy;
-use crate::bus::event::{Entry, Note, Remark};
-use crate::protocol::frame::Verdict;
-use crate::protocol::hex;
+use crate::model::{Entry, LogEvent, Note, Verdict};
+use crate::text::hex;
 use crate::time::millis;
 
 #[test]
@@ -93,7 +92,7 @@ fn a_silent_device_goes_offline_once_is_retried_slowly_and_comes_back() {
     assert_eq!(why_offline(&rig), None);
     rig.run(60.0);
     assert_eq!(why_offline(&rig), Some("no reply at address 7, 19200 8N1"));
-    assert_eq!(remarks(&rig).filter(|it| matches!(it, Remark::Trouble { offline: true, .. })).count(), 1);
+    assert_eq!(log_events(&rig).filter(|it| matches!(it, LogEvent::Trouble { offline: true, .. })).count(), 1);
     assert!((10..=14).contains(&rig.requests), "{} requests", rig.requests);
     rig.bench.set_faults(vec![]);
     assert!(rig.run_until(millis(6100), |rig| rig.samples().count() == 1));
@@ -110,7 +109,7 @@ fn silent_devices_do_not_starve_a_neighbour() {
     // Until each has been asked once, nothing shows that they are silent.
     assert!(gaps[0] < 4.5 && gaps[1..].iter().all(|gap| *gap < 2.1), "{gaps:.2?}");
     assert!(times.len() >= 110, "{} samples", times.len());
-    assert_eq!(remarks(&rig).filter(|it| matches!(it, Remark::Trouble { offline: true, .. })).count(), 4);
+    assert_eq!(log_events(&rig).filter(|it| matches!(it, LogEvent::Trouble { offline: true, .. })).count(), 4);
     for address in 8..=11 {
         assert!(requests(&rig).any(|(time, bytes)| bytes[0] == address && seconds(time) > 90.0), "{address}");
     }

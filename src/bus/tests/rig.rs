@@ -4,32 +4,33 @@ use std::cell::RefCell;
 use std::rc::Rc;
 use std::time::Duration;
 
-use crate::bus::device::Device;
-use crate::bus::event::{Entry, Event, JobId, Note, Output, Record, Sample};
-use crate::bus::job::{Eeprom, Job, Report, Vault};
-use crate::bus::transport::Transport;
+use crate::bus::job::BackupStore;
 use crate::bus::{Bus, Policy};
+use crate::drivers::families;
+use crate::drivers::simulation::Simulated;
 use crate::files::profiles::Profiles;
 use crate::files::sharing;
 use crate::files::target::Target;
-use crate::protocol::line::Line;
+use crate::model::{
+    Device, Eeprom, Entry, ErrorText, Event, Job, JobId, Line, Note, Output, Record, Report, Sample, Setup, Transport,
+};
+use crate::sim::bench::Bench;
 use crate::sim::gateway::Gateway;
-use crate::sim::{Bench, Simulated};
 use crate::time::Time;
 
 /// 2026-01-05 10:00 UTC.
 pub const START: Time = Time(1_767_607_200_000_000_000);
 
 #[derive(Default)]
-pub struct Shelf {
+pub struct SavedBackups {
     pub saved: RefCell<Vec<Eeprom>>,
     pub full: std::cell::Cell<bool>,
 }
 
-impl Vault for Shelf {
-    fn save(&self, eeprom: &Eeprom, _: Option<u32>) -> Result<String, String> {
+impl BackupStore for SavedBackups {
+    fn save(&self, eeprom: &Eeprom) -> Result<String, ErrorText> {
         if self.full.get() {
-            return Err("the disk is full".into());
+            return Err(std::io::Error::other("the disk is full").into());
         }
         self.saved.borrow_mut().push(eeprom.clone());
         Ok("backup.toml".into())
@@ -43,7 +44,7 @@ pub struct Rig {
     /// Stands before the bench where the devices' port is a Modbus TCP one.
     gateway: Option<Gateway>,
     pub connections: usize,
-    pub shelf: Rc<Shelf>,
+    pub backups: Rc<SavedBackups>,
     pub records: Vec<Record>,
     pub events: Vec<Event>,
     /// Whether the request with this number, counted from 0, reaches the devices, and whether what follows it reaches us.
@@ -82,11 +83,11 @@ impl Rig {
     pub fn on(named: Vec<Device>, bench: Bench, policy: Policy) -> Rig {
         let port = named.first().map_or("/bench".into(), |device| device.port.clone());
         let (transport, devices) = (Transport::of(&port).0, named.into_iter().map(Into::into).collect());
-        let setup = crate::bus::setup::Setup { port, transport, devices, ..Default::default() };
-        let mut gateway = (transport == Transport::ModbusTcp).then(Gateway::default);
+        let setup = Setup { port, transport, devices, ..Default::default() };
+        let mut gateway = (transport == Transport::Gateway).then(Gateway::default);
         gateway.iter_mut().for_each(|gateway| gateway.connect(START));
-        let (shelf, line) = (Rc::new(Shelf::default()), setup.first_line());
-        let mut bus = Bus::new(START, setup, policy, shelf.clone());
+        let (backups, line) = (Rc::new(SavedBackups::default()), setup.first_line());
+        let mut bus = Bus::new(START, setup, policy, families(), backups.clone());
         bus.link_up(START);
         Rig {
             now: START,
@@ -94,7 +95,7 @@ impl Rig {
             bench,
             gateway,
             connections: 1,
-            shelf,
+            backups,
             records: vec![],
             events: vec![],
             passes: Box::new(|_| (true, true)),
@@ -148,8 +149,8 @@ impl Rig {
     fn carry_out(&mut self, output: Output) {
         match output {
             Output::Event(event) => self.events.push(event),
-            Output::Log(..) => {}
-            Output::Tap(record) => {
+            Output::WriteLog(..) => {}
+            Output::Record(record) => {
                 match &record.entry {
                     Entry::Sent(bytes) => {
                         if let Some(gateway) = &mut self.gateway {

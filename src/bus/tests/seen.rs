@@ -3,16 +3,11 @@
 use std::sync::Arc;
 
 use super::rig::{Rig, START, device};
-use crate::bus::Policy;
-use crate::bus::decoder::Decoder;
-use crate::bus::device::Device;
-use crate::bus::event::{Entry, Event, Note, Record, Remark};
-use crate::bus::setup::Setup;
-use crate::profile::load;
-use crate::profile::value::Value;
-use crate::protocol::frame::{Frame, Verdict};
-use crate::sim::fault::Faults;
-use crate::sim::{Bench, Simulated};
+use crate::bus::{Decoder, Policy};
+use crate::drivers::simulation::{Faults, Simulated};
+use crate::drivers::{families, parse_profile};
+use crate::model::{Device, Entry, Event, Frame, LogEvent, Note, Record, Setup, Value, Verdict};
+use crate::sim::bench::Bench;
 use crate::time::Time;
 
 pub fn faults(names: &[&str]) -> Faults {
@@ -30,7 +25,7 @@ pub fn choosing(spec: &str, names: &[&str]) -> Device {
 
 /// A device at 19200 8N1, described by the rest of a profile.
 pub fn described(address: u8, toml: &str) -> Device {
-    let profile = load::parse(&format!("[line]\nbaud = 19200\nframing = \"8N1\"\n{toml}"), "meter.toml").unwrap();
+    let profile = parse_profile(&format!("[line]\nbaud = 19200\nframing = \"8N1\"\n{toml}"), "meter.toml").unwrap();
     Device { address, ..Device::new(Arc::new(profile), "/bench") }
 }
 
@@ -61,14 +56,14 @@ pub fn frames(rig: &Rig) -> impl Iterator<Item = &Frame> {
     rig.events.iter().filter_map(|event| if let Event::Frame(frame) = event { Some(frame) } else { None })
 }
 
-pub fn remarks(rig: &Rig) -> impl Iterator<Item = &Remark> {
-    rig.events.iter().filter_map(|event| if let Event::Remark(_, remark) = event { Some(remark) } else { None })
+pub fn log_events(rig: &Rig) -> impl Iterator<Item = &LogEvent> {
+    rig.events.iter().filter_map(|event| if let Event::Log(_, log_event) = event { Some(log_event) } else { None })
 }
 
 /// Why the first device to go offline did.
 pub fn why_offline(rig: &Rig) -> Option<&str> {
-    remarks(rig).find_map(|remark| match remark {
-        Remark::Trouble { why, offline: true, .. } => Some(why.as_str()),
+    log_events(rig).find_map(|log_event| match log_event {
+        LogEvent::Trouble { why, offline: true, .. } => Some(why.as_str()),
         _ => None,
     })
 }
@@ -113,7 +108,7 @@ pub fn seconds(time: Time) -> f64 {
 /// A decoder that only listens, and knows these devices.
 pub fn listener(devices: impl IntoIterator<Item = Device>) -> Decoder {
     let devices = devices.into_iter().map(Arc::new).collect();
-    Decoder::new(Arc::new(Setup { listening: true, devices, ..Setup::default() }))
+    families().decoder(Arc::new(Setup { listening: true, devices, ..Setup::default() }))
 }
 
 /// What a second adapter on the bus makes of a master's records: it hears the requests too.

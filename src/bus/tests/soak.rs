@@ -2,12 +2,12 @@
 
 use std::collections::BTreeMap;
 
+use strum::IntoEnumIterator;
+
 use super::rig::device;
 use super::seen::{behind_gateway, choosing, holding, listener, meter, overheard, rig_of};
-use crate::bus::event::{Event, Sample};
-use crate::protocol::frame::Verdict;
-use crate::protocol::modbus::Exception;
-use crate::sim::Simulated;
+use crate::drivers::simulation::Simulated;
+use crate::model::{Event, RefusalKind, Sample, Verdict};
 use crate::time::millis;
 
 /// Nothing in a reply tells twins apart, so the twin's address has one block: any value of either unit is in place.
@@ -18,7 +18,7 @@ const FAULTS: [&str; 17] = [
     "split=0.1",
     "late=0.03",
     "slow=300ms@20",
-    "rest=10ms@9",
+    "request-delay=10ms@9",
     "silent=0.03",
     "corrupt=0.05",
     "swapped-wires=0.01",
@@ -36,7 +36,7 @@ const FAULTS: [&str; 17] = [
 fn bench() -> Vec<Simulated> {
     // 1, 3 and 9 are a bit's flip apart.
     let meters = [(1, 3), (3, 3), (9, 2), (20, 2), (TWIN, 1)];
-    let meters = meters.map(|(address, blocks)| meter(address, blocks, "interval = 0\nrest = \"10ms\""));
+    let meters = meters.map(|(address, blocks)| meter(address, blocks, "interval = 0\nrequest_delay = \"10ms\""));
     let mut probe = choosing("id2hp-rs485:5,19200", &["p0", "p1"]);
     probe.timing.interval = millis(500);
     let built_in = [
@@ -68,7 +68,7 @@ impl Counts {
     fn add(&mut self, event: Event, bench: &[Simulated]) {
         match event {
             Event::Frame(frame) if !frame.is_request() || frame.verdict != Verdict::Ok => {
-                self.given_up += usize::from(frame.exception() == Some(Exception::NO_RESPONSE));
+                self.given_up += usize::from(frame.refusal_kind() == Some(RefusalKind::NoResponse));
                 *self.verdicts.entry(frame.verdict.name()).or_default() += 1;
             }
             Event::Sample(sample) => self.check(&sample, bench),
@@ -107,9 +107,8 @@ fn soak(bench: &[Simulated], faults: &[&str], transactions: usize, seed: u64) ->
 fn assert_clean(counts: &Counts) {
     assert_eq!(counts.wrong, [""; 0]);
     assert!(counts.samples * 5 > counts.transactions && counts.absent * 20 < counts.right, "too little got through");
-    for verdict in Verdict::ALL
-        .into_iter()
-        .filter(|it| !matches!(it, Verdict::Unchecked | Verdict::Unexpected | Verdict::OtherTransaction))
+    for verdict in
+        Verdict::iter().filter(|it| !matches!(it, Verdict::Unchecked | Verdict::Unexpected | Verdict::OtherTransaction))
     {
         assert!(counts.verdicts.contains_key(verdict.name()), "no frame was {}", verdict.name());
     }

@@ -1,10 +1,10 @@
-//! Devices that talk unasked.
+//! Streaming devices.
 
 use super::rig::{Rig, device};
 use super::seen::*;
 use crate::bus::Policy;
-use crate::protocol::frame::Verdict;
-use crate::sim::Bench;
+use crate::model::Verdict;
+use crate::sim::bench::Bench;
 use crate::time::{Time, millis};
 
 fn numbers(rig: &Rig, name: &str) -> Vec<f64> {
@@ -65,7 +65,7 @@ fn damaged_and_missing_frames_are_counted_as_lost() {
 }
 
 #[test]
-fn a_talker_is_given_its_start_up_time_before_it_is_offline() {
+fn a_streaming_device_is_given_its_start_up_time_before_it_is_offline() {
     let mut rig = Rig::new(&["svs"], &["cold"]);
     rig.run(5.0);
     assert_eq!((why_offline(&rig), rig.samples().count()), (None, 100));
@@ -75,11 +75,11 @@ fn a_talker_is_given_its_start_up_time_before_it_is_offline() {
 }
 
 #[test]
-fn a_talker_at_another_baud_gives_no_value_and_the_cause() {
+fn a_streaming_device_at_another_baud_gives_no_value_and_the_cause() {
     let mut rig = mistaken(&["svs,57600"], &["svs"], &[]);
     rig.run(5.0);
     assert_eq!(rig.samples().count(), 0);
-    assert!(why_offline(&rig).unwrap().starts_with("bytes arrive, but no sound frame, at 57600 8N1"));
+    assert!(why_offline(&rig).unwrap().starts_with("bytes arrive, but no valid frame, at 57600 8N1"));
 }
 
 #[test]

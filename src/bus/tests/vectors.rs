@@ -5,15 +5,11 @@ use std::sync::Arc;
 use serde_json::{Value as Json, json};
 
 use super::rig::{START, device};
-use crate::bus::decoder::Decoder;
-use crate::bus::device::Device;
-use crate::bus::event::{Entry, Event, Note, Record};
 use crate::bus::explain;
-use crate::bus::setup::Setup;
-use crate::profile::value::Value;
-use crate::protocol::frame::Frame;
-use crate::protocol::modbus::{Envelope, with_crc};
-use crate::protocol::request::Request;
+use crate::drivers::modbus::envelope::with_crc;
+use crate::drivers::modbus::read_plan::nth_read;
+use crate::drivers::{self, dissectors, families};
+use crate::model::{Device, Entry, Event, Frame, Note, Record, Setup, Value};
 use crate::testing::bytes;
 
 struct Vector {
@@ -47,14 +43,14 @@ fn vectors() -> Vec<Vector> {
 
 /// The frames of some exchanges whose replies come a byte at a time, and the values of the sample that they make.
 fn decode(device: &Device, exchanges: &[(&[u8], &[u8])]) -> (Vec<Frame>, Vec<Value>) {
-    let mut decoder = Decoder::new(Arc::new(Setup { devices: vec![device.clone().into()], ..Setup::default() }));
+    let mut decoder = families().decoder(Arc::new(Setup { devices: vec![device.clone().into()], ..Setup::default() }));
     let mut entries = vec![];
     for (request, reply) in exchanges {
         entries.extend((!request.is_empty()).then(|| Entry::Sent(request.to_vec())));
         entries.extend(reply.iter().map(|&byte| Entry::Heard(vec![byte])));
         entries.push(Entry::Note(Note::Settled));
     }
-    entries.extend(device.profile.modbus().map(|_| Entry::Note(Note::Polled(device.id, vec![]))));
+    entries.extend(device.profile.protocol.polls_in_rounds.then(|| Entry::Note(Note::Polled(device.id, vec![]))));
     let (mut frames, mut values) = (vec![], vec![]);
     for entry in entries {
         decoder.feed(&Record { time: START, entry }, &mut |event| match event {
@@ -90,7 +86,7 @@ fn every_vector_with_values_decodes_to_them() {
         exchanges.extend((device.profile.name == "tmd-t4").then_some((&probes_ok[0][..], &probes_ok[1][..])));
         let (frames, sample) = decode(&device, &exchanges);
         // A serial number or an EEPROM makes no sample.
-        let held = explain::held(frames.last().unwrap(), &device);
+        let held = explain::fields(dissectors(), frames.last().unwrap(), &device);
         let in_frame = |id| held.iter().find(|held| held.field == id).unwrap().value.clone();
         assert_values(&device, &values, &what, |id| sample.get(id).cloned().unwrap_or_else(|| in_frame(id)));
     }
@@ -99,8 +95,9 @@ fn every_vector_with_values_decodes_to_them() {
 #[test]
 fn every_request_is_understood_and_every_reply_is_its_answer() {
     for Vector { what, device, request, reply, .. } in vectors().into_iter().filter(|it| !it.request.is_empty()) {
-        let parsed = Request::parse(&request, Envelope::Rtu, device.talks());
-        assert_eq!((parsed.station(), parsed.encode(Envelope::Rtu, 0)), (device.station(), request.clone()), "{what}");
+        let codecs = drivers::codecs(&Setup { devices: vec![device.clone().into()], ..Setup::default() });
+        let (parsed, _) = codecs.parse_request(&request);
+        assert_eq!((parsed.to, codecs.encode(&parsed)), (device.bus_address(), request.clone()), "{what}");
         assert_eq!(parsed.expects_reply(), !reply.is_empty(), "{what}");
         // An echo test's reply counts only once another exchange has shown that the adapter has no echo.
         let before = [with_crc(&bytes("01 03 02 80 00 01")), with_crc(&bytes("01 03 02 00 4E"))];
@@ -115,7 +112,13 @@ fn every_request_is_understood_and_every_reply_is_its_answer() {
 fn replies_that_hold_no_reading_are_put_into_words() {
     let summaries: Vec<_> = vectors()
         .iter()
-        .map(|it| explain::summary(&decode(&it.device, &[(&it.request, &it.reply)]).0.pop().unwrap(), Some(&it.device)))
+        .map(|it| {
+            explain::summary(
+                dissectors(),
+                &decode(&it.device, &[(&it.request, &it.reply)]).0.pop().unwrap(),
+                Some(&it.device),
+            )
+        })
         .collect();
     for wanted in [
         "set rate to 500 Hz",
@@ -143,7 +146,10 @@ fn no_vector_with_one_bit_wrong_gives_a_value() {
             damaged[at] ^= 1 << (at % 8);
             let (frames, sample) = decode(&device, &[(&request, &damaged)]);
             assert_eq!(sample, [], "{what}, byte {at}");
-            assert!(frames.iter().all(|frame| explain::held(frame, &device).is_empty()), "{what}, byte {at}");
+            assert!(
+                frames.iter().all(|frame| explain::fields(dissectors(), frame, &device).is_empty()),
+                "{what}, byte {at}"
+            );
         }
     }
 }
@@ -160,7 +166,7 @@ fn the_real_ep5000_dumps_answer_our_own_request() {
     ];
     assert_eq!(dumps.len(), wanted.len());
     let ep5000 = device("ep5000:3");
-    let request = ep5000.first_request().encode(Envelope::Rtu, 0);
+    let request = dissectors().encode(&nth_read(&ep5000, 0));
     assert_eq!(request, bytes("03 04 00 00 00 28 F1 F6"));
     for (dump, wanted) in dumps.iter().zip(wanted) {
         let body: Vec<u8> = [3, 4, 80].into_iter().chain(dump.iter().flat_map(|word| word.to_be_bytes())).collect();

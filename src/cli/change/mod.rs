@@ -1,30 +1,30 @@
 //! `set` and `do`.
 
-mod confirm;
 mod print;
 
-use std::io::{self, IsTerminal};
+use std::io::{self, IsTerminal, Write};
 use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::args::{Global, OneDevice};
+use super::messages::{CommandError, CommandResult, failed, say, usage};
 use super::output::Format;
-use super::session::Session;
+use super::session::{Session, WAKE_INTERVAL};
 use super::sources::one_device;
-use super::{Done, Stop, failed, say, usage};
-use crate::bus::device::Device;
-use crate::bus::event::Event;
-use crate::bus::job::plan::{self, Plan};
-use crate::bus::job::{Change, Job, Manner, Order, Outcome, Report};
-use crate::bus::setup::Setup;
+use crate::bus::job::planner;
+use crate::bus::{CONSENT_WORD, Consent, Plan};
 use crate::files::{self, backup};
-use crate::profile::{Deed, ProbeDeed, input};
+use crate::model::{
+    ActionFile, Change, Device, Event, Job, Outcome, Profile, Report, Setup, WriteOptions, WriteRequest,
+};
+use crate::platform::signals;
+use crate::profile::input;
 use crate::service::Options;
 use crate::text::{self, excerpt};
-use print::Whereabouts;
+use print::Location;
 
 #[derive(clap::Args)]
-struct Consent {
+struct ConfirmOptions {
     /// Go ahead without asking
     #[arg(long, short)]
     yes: bool,
@@ -44,7 +44,7 @@ pub struct Set {
     #[arg(long)]
     no_verify: bool,
     #[command(flatten)]
-    consent: Consent,
+    consent: ConfirmOptions,
 }
 
 #[derive(clap::Args)]
@@ -56,60 +56,38 @@ pub struct Do {
     /// For eeprom-restore, the backup to put back. For eeprom-backup, where to put a copy
     file: Option<PathBuf>,
     #[command(flatten)]
-    consent: Consent,
+    consent: ConfirmOptions,
 }
 
-pub fn set(args: Set, global: &Global) -> Done {
+pub fn set(args: Set, global: &Global) -> CommandResult {
     let (setup, device, options) = one_device(&args.device, global)?;
     let (profile, values) = input::assignments(&device.profile, &args.assignments).map_err(usage)?;
     let device = Arc::new(Device { profile, ..Device::clone(&device) });
-    let (order, format) = (Order::Set(values), args.device.printing.format);
-    carry_out(setup, options, &device, order, &args.consent, args.no_verify, format).map(|_| ())
+    let (write, format) = (WriteRequest::Set(values), args.device.printing.format);
+    execute(setup, options, &device, write, &args.consent, args.no_verify, format).map(|_| ())
 }
 
-pub fn act(args: Do, global: &Global) -> Done {
+pub fn action(args: Do, global: &Global) -> CommandResult {
     let (setup, device, options) = one_device(&args.device, global)?;
     let (profile, name) = (&device.profile, args.action.as_deref().unwrap_or_default());
-    let action = profile.action(name).ok_or_else(|| match profile.why_unavailable(name) {
-        Some(why) => usage(why),
-        None => {
-            let choices = text::choices(name, profile.actions.iter().map(|action| action.name.as_str()));
-            usage(if name.is_empty() {
-                format!("name an action of {}. {choices}", profile.name)
-            } else {
-                format!("{} has no action '{}'. {choices}", profile.name, excerpt(name))
-            })
-        }
-    })?;
-    let mut copy_to = None;
-    let backup = match (&action.deed, &args.file) {
-        (Deed::Probe(ProbeDeed::EepromRestore), Some(path)) => Some(backup::load(path).map_err(usage)?),
-        (Deed::Probe(ProbeDeed::EepromRestore), None) => {
-            let newest = backup::list(options.state_folder.as_deref())
+    let action = profile.action(name).ok_or_else(|| no_such_action(profile, name))?;
+    let backup = match (action.file, &args.file) {
+        (Some(ActionFile::Restore(format)), Some(path)) => Some(backup::load(path, format).map_err(usage)?),
+        (Some(ActionFile::Restore(format)), None) => {
+            let newest = backup::list(options.state_folder.as_deref(), format)
                 .first()
                 .map(|path| format!(" The newest is {}", path.display()));
             return Err(usage(format!("name the backup to restore.{}", newest.unwrap_or_default())));
         }
-        (Deed::Probe(ProbeDeed::EepromBackup), Some(path)) if path.exists() => {
+        (Some(ActionFile::Backup), Some(path)) if path.exists() => {
             return Err(usage(format!("{} exists already. Choose another name", path.display())));
         }
-        (Deed::Probe(ProbeDeed::EepromBackup), path) => {
-            copy_to = path.as_ref();
-            None
-        }
+        (Some(ActionFile::Backup), _) | (_, None) => None,
         (_, Some(_)) => return Err(usage(format!("{} takes no file", action.name))),
-        (_, None) => None,
     };
-    let report = carry_out(
-        setup,
-        options,
-        &device,
-        Order::Do { action: action.clone(), backup },
-        &args.consent,
-        false,
-        args.device.printing.format,
-    )?;
-    if let Some((saved, copy)) = report.backup.zip(copy_to) {
+    let (write, format) = (WriteRequest::Do { action: action.name.clone(), backup }, args.device.printing.format);
+    let report = execute(setup, options, &device, write, &args.consent, false, format)?;
+    if let (Some(ActionFile::Backup), Some(saved), Some(copy)) = (action.file, report.backup, &args.file) {
         std::fs::read_to_string(saved)
             .and_then(|text| files::create_synced(copy, &text))
             .map_err(|error| failed(format!("cannot write {}: {error}", copy.display())))?;
@@ -117,36 +95,44 @@ pub fn act(args: Do, global: &Global) -> Done {
     Ok(())
 }
 
-fn carry_out(
+fn no_such_action(profile: &Profile, name: &str) -> CommandError {
+    let choices = text::choices(name, profile.actions.iter().map(|action| action.name.as_str()));
+    match profile.why_unavailable(name) {
+        Some(why) => usage(why),
+        None if name.is_empty() => usage(format!("name an action of {}. {choices}", profile.name)),
+        None => usage(format!("{} has no action '{}'. {choices}", profile.name, excerpt(name))),
+    }
+}
+
+fn execute(
     setup: Setup,
     options: Options,
     device: &Arc<Device>,
-    order: Order,
-    consent: &Consent,
+    write: WriteRequest,
+    consent: &ConfirmOptions,
     no_verify: bool,
     format: Format,
-) -> Result<Report, Stop> {
-    let (read_only, manner) = (options.policy.read_only, Manner { dry_run: consent.dry_run, no_verify });
-    let mut session = Session::open(setup.clone(), options)?;
-    let present = session.run(Job::Prepare { device: device.clone(), order: order.clone(), manner }, |_| {})?;
-    let plan = plan::plan(device, &setup, &present.snapshot.unwrap_or_default(), &order).map_err(usage)?;
+) -> CommandResult<Report> {
+    let (read_only, mut session) = (options.policy.read_only, Session::open(setup.clone(), options)?);
+    let options = WriteOptions { dry_run: consent.dry_run, no_verify };
+    let present = session.run(Job::Prepare { device: device.clone(), write: write.clone(), options }, |_| {})?;
+    let plan = planner::plan(device, &setup, &present.snapshot.unwrap_or_default(), &write).map_err(usage)?;
     if read_only && !consent.dry_run && plan.changes_something() {
         return Err(usage("--read-only allows no write. Nothing was written"));
     }
     plan.warnings.iter().for_each(say);
     if !consent.dry_run && !consent.yes {
-        confirm::ask(plan.consent)?;
+        confirm(plan.consent)?;
     }
     let shows_steps = io::stderr().is_terminal();
     let show_step = |event| match event {
         Event::Step(_, step) if shows_steps => say(format!("  {step}")),
         _ => {}
     };
-    let ended = session.run(Job::Change { device: device.clone(), order, manner }, show_step);
-    let moves =
-        plan.steps.iter().flat_map(|step| &step.values).any(|(id, _)| device.profile.fields[*id].sets().is_some());
+    let ended = session.run(Job::Change { device: device.clone(), write, options }, show_step);
+    let changes_comms = plan.steps.iter().any(|step| step.changes_comm_setting(&device.profile));
     let report = match ended {
-        Err(Stop::Failed(why)) if moves => not_tried(&plan, device, &why),
+        Err(CommandError::Failed(why)) if changes_comms => not_tried(&plan, device, &why),
         Ok(report) if report.after_power_cycle.is_some() && shows_steps && io::stdin().is_terminal() => {
             say("The change is stored, and waits for a power cycle. Ctrl-C stops waiting.");
             let device = report.device.clone().unwrap_or(device.clone());
@@ -154,14 +140,40 @@ fn carry_out(
         }
         ended => ended?,
     };
-    match &report.plan {
-        Some(plan) => print::plan(plan, device, &setup, format)?,
-        None => print::report(&report, device, moves.then(|| locate(&mut session, &report, device, manner)), format)?,
+    if let Some(requests) = &report.planned {
+        print::requests(requests, &setup, format)?;
+    } else {
+        let location = changes_comms.then(|| locate(&mut session, &report, device, options));
+        print::report(&report, device, location, format)?;
     }
     Ok(report)
 }
 
-/// Something stood in the way of a move, before anything was written.
+/// Asks before a change that needs it.
+fn confirm(consent: Consent) -> CommandResult {
+    let (prompt, answers) = match consent {
+        Consent::Implied => return Ok(()),
+        Consent::Yes => ("Go ahead? [y/N] ".into(), ["y", "yes"]),
+        Consent::Word => (format!("Type {CONSENT_WORD} to go ahead: "), [CONSENT_WORD; 2]),
+    };
+    if !io::stdin().is_terminal() {
+        return Err(usage("this needs confirming, and there is no terminal to ask on. Add --yes. Nothing was written"));
+    }
+    write!(io::stderr(), "{prompt}").map_err(|_| usage("this needs confirming. Add --yes. Nothing was written"))?;
+    // Read on another thread, since a signal does not interrupt the read.
+    let answer = std::thread::Builder::new().spawn(|| io::stdin().lines().next().and_then(Result::ok))?;
+    while !answer.is_finished() && !signals::ended() {
+        std::thread::park_timeout(WAKE_INTERVAL);
+    }
+    let answer = if signals::ended() { None } else { answer.join().ok().flatten() };
+    if answer.is_some_and(|answer| answers.contains(&answer.trim().to_lowercase().as_str())) {
+        Ok(())
+    } else {
+        Err(usage("not confirmed. Nothing was written"))
+    }
+}
+
+/// The report for a change of address or line settings that failed before anything was written.
 fn not_tried(plan: &Plan, device: &Device, why: &str) -> Report {
     let change = |(id, new): &(usize, _)| {
         let field = &device.profile.fields[*id];
@@ -170,13 +182,13 @@ fn not_tried(plan: &Plan, device: &Device, why: &str) -> Report {
     Report { changes: plan.steps.iter().flat_map(|step| &step.values).map(change).collect(), ..Report::default() }
 }
 
-/// After an outcome that is unknown, the last place that it was known to be counts only if it answers there again.
-fn locate(session: &mut Session, report: &Report, start: &Arc<Device>, manner: Manner) -> Whereabouts {
+/// Where the device is now. If the outcome of a write is unknown, the device must answer there to confirm it.
+fn locate(session: &mut Session, report: &Report, start: &Arc<Device>, options: WriteOptions) -> Location {
     let device = report.device.as_ref().unwrap_or(start);
     let in_doubt = report.changes.iter().any(|change| change.outcome == Outcome::Unknown);
     if in_doubt && session.run(Job::Inspect { device: device.clone(), fields: vec![] }, |_| {}).is_err() {
-        Whereabouts::LastSeen(if manner.no_verify { start } else { device }.brief_target())
+        Location::LastSeen(if options.no_verify { start } else { device }.brief_target())
     } else {
-        Whereabouts::Answers(device.target())
+        Location::Answers(device.target())
     }
 }

@@ -4,12 +4,10 @@ use std::collections::{HashMap, HashSet};
 use std::io::{self, BufWriter, Write};
 use std::ops::Range;
 
-use crate::bus::device::DeviceId;
-use crate::bus::event::{Event, Remark, Written};
-use crate::bus::setup::PortId;
-use crate::cli::output::{Format, Rows};
+use crate::cli::output::{Format, Rows, cells};
+use crate::model::{DeviceId, Event, LogEvent, PortId, WriteRecord};
 use crate::platform::signals;
-use crate::recording::reader::{BadRecording, FileReader};
+use crate::recording::{BadRecording, FileReader};
 use crate::text::counted;
 use crate::time::Time;
 
@@ -22,16 +20,16 @@ struct Log {
 }
 
 impl Log {
-    fn about(&self, device: DeviceId, text: &str) -> String {
+    fn with_title(&self, device: DeviceId, text: &str) -> String {
         self.titles.get(&device).map_or(text.into(), |title| format!("{title}: {text}"))
     }
 
-    /// The time, kind and text of an event that is worth a row. An outage has just one at each end.
-    fn take(&mut self, port: PortId, event: Event) -> Option<(Time, &'static str, String)> {
-        let (time, remark) = match event {
-            Event::Remark(time, remark) => (time, remark),
+    /// The time, kind and text of an event that is worth a row. An outage gets a row at its start and its end.
+    fn row(&mut self, port: PortId, event: Event) -> Option<(Time, &'static str, String)> {
+        let (time, log_event) = match event {
+            Event::Log(time, log_event) => (time, log_event),
             Event::Sample(sample) if self.offline.remove(&sample.device) => {
-                return Some((sample.time, "online", self.about(sample.device, "it answers again")));
+                return Some((sample.time, "online", self.with_title(sample.device, "it answers again")));
             }
             Event::Setup(setup) => {
                 self.ports.insert(port, setup.port.clone());
@@ -40,25 +38,25 @@ impl Log {
             }
             _ => return None,
         };
-        let (kind, text) = match remark {
-            Remark::Marker { text } => ("marker", text),
-            Remark::Alarm { device, raised, text, .. } => {
-                (if raised { "alarm" } else { "alarm-cleared" }, self.about(device, &text))
+        let (kind, text) = match log_event {
+            LogEvent::Marker { text } => ("marker", text),
+            LogEvent::Alarm { device, raised, text, .. } => {
+                (if raised { "alarm" } else { "alarm-cleared" }, self.with_title(device, &text))
             }
-            Remark::Write(written) => ("write", sentence(&written)),
-            Remark::Trouble { device, why, offline: true } if self.offline.insert(device) => {
-                ("offline", self.about(device, &why))
+            LogEvent::Write(written) => ("write", sentence(&written)),
+            LogEvent::Trouble { device, why, offline: true } if self.offline.insert(device) => {
+                ("offline", self.with_title(device, &why))
             }
-            Remark::LinkDown { why } if self.down.insert(port) => ("link-down", why),
-            Remark::LinkUp if self.down.remove(&port) => ("link-up", "the port is open again".into()),
-            Remark::Dropped { bytes } => ("dropped", format!("{} lost to a slow disk", counted(bytes, "byte"))),
+            LogEvent::LinkDown { why } if self.down.insert(port) => ("link-down", why),
+            LogEvent::LinkUp if self.down.remove(&port) => ("link-up", "the port is open again".into()),
+            LogEvent::Dropped { bytes } => ("dropped", format!("{} lost to a slow disk", counted(bytes, "byte"))),
             _ => return None,
         };
         Some((time, kind, text))
     }
 }
 
-fn sentence(Written { device, name, old, new, outcome, detail, .. }: &Written) -> String {
+fn sentence(WriteRecord { device, name, old, new, outcome, detail, .. }: &WriteRecord) -> String {
     let values = match (old, new) {
         (Some(old), Some(new)) => format!(" {old} → {new}"),
         (None, Some(new)) => format!(" = {new}"),
@@ -67,7 +65,7 @@ fn sentence(Written { device, name, old, new, outcome, detail, .. }: &Written) -
     format!("{device}: {name}{values}: {outcome}, {detail}")
 }
 
-/// Gives how the printing went, and how the reading did: whether the file was torn, or what is wrong with it.
+/// Returns the result of printing, and the result of reading, which is `true` if the file was truncated.
 pub fn print_all(
     mut reader: FileReader,
     range: Range<Time>,
@@ -78,11 +76,10 @@ pub fn print_all(
     let (mut log, mut printed) = (Log::default(), rows.start(&mut out));
     loop {
         let more = reader.advance(&mut |port, event| {
-            if let Some((time, kind, text)) = log.take(port, event).filter(|row| range.contains(&row.0))
+            if let Some((time, kind, text)) = log.row(port, event).filter(|row| range.contains(&row.0))
                 && printed.is_ok()
             {
-                let row = [time.to_string().into(), log.ports.get(&port).cloned().into(), kind.into(), text.into()];
-                printed = rows.print(&mut out, &row);
+                printed = rows.print(&mut out, &cells((time.to_string(), log.ports.get(&port), kind, text)));
             }
         });
         if !matches!(more, Ok(true)) || printed.is_err() || signals::ended() {

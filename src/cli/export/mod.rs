@@ -6,33 +6,26 @@ mod select;
 
 use std::fs::File;
 use std::io::{self, IsTerminal, Write};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::mpsc;
 use std::time::Duration;
 
-use super::args::{Substitutes, positive};
+use super::args::{BadArgument, Recording, positive};
+use super::messages::{CommandError, CommandResult, failed, progress, say, usage};
 use super::output::{Format, SamplePrinter};
-use super::{Done, Stop, failed, progress, say, usage};
-use crate::bus::event::Event;
 use crate::files::profiles::Profiles;
-use crate::platform::clock;
-use crate::platform::signals;
-use crate::recording::Substitute;
-use crate::recording::player::TORN;
-use crate::recording::reader::{self, BadRecording, FileReader};
+use crate::model::Event;
+use crate::platform::{clock, signals};
+use crate::recording::{BadRecording, FileReader, Substitute, TORN, reader};
 use crate::time::{Time, millis, parse_duration};
-use rows::Export;
-use select::{select, survey};
+use rows::{MAX_LATENESS, RowWriter};
+use select::{devices_and_span, select};
 
 /// Events pass from the decoding thread to the printing one in batches of this many.
 const BATCH: usize = 512;
-/// Ports are interleaved a little out of order, and a sample is known a little after its time. This bounds both.
-const DISORDER: Duration = millis(5000);
 
 #[derive(clap::Args)]
 pub struct Arguments {
-    /// The recording
-    file: PathBuf,
     /// Write to this file, which must not exist, instead of standard output
     #[arg(long, short, value_name = "FILE")]
     output: Option<PathBuf>,
@@ -46,11 +39,11 @@ pub struct Arguments {
     #[arg(long, visible_alias = "field", value_name = "NAME,...", value_delimiter = ',')]
     fields: Vec<String>,
     /// Start here: so long into the recording, or a time such as 2026-01-05T10:00:00Z
-    #[arg(long, value_name = "WHEN", value_parser = moment)]
-    from: Option<Moment>,
+    #[arg(long, value_name = "WHEN", value_parser = time_bound)]
+    from: Option<TimeBound>,
     /// Stop here
-    #[arg(long, value_name = "WHEN", value_parser = moment)]
-    to: Option<Moment>,
+    #[arg(long, value_name = "WHEN", value_parser = time_bound)]
+    to: Option<TimeBound>,
     /// One row for each such interval, with the mean of each number
     #[arg(long, value_name = "S", value_parser = positive)]
     average: Option<Duration>,
@@ -61,26 +54,22 @@ pub struct Arguments {
     #[arg(long, conflicts_with_all = ["device", "fields", "average", "decimal_comma"])]
     events: bool,
     #[command(flatten)]
-    substitutes: Substitutes,
+    recording: Recording,
 }
 
 #[derive(Clone, Copy)]
-enum Moment {
-    Into(Duration),
+enum TimeBound {
+    Offset(Duration),
     At(Time),
 }
 
-fn moment(text: &str) -> Result<Moment, String> {
-    let at = text
-        .parse::<jiff::Timestamp>()
-        .ok()
-        .and_then(|time| u64::try_from(time.as_nanosecond()).ok())
-        .map(|nanos| Moment::At(Time(nanos)));
-    at.or(parse_duration(text).ok().map(Moment::Into))
-        .ok_or("give a duration such as 90s, or a time with its zone such as 2026-01-05T10:00:00Z".into())
+fn time_bound(text: &str) -> Result<TimeBound, BadArgument> {
+    let nanos = text.parse::<jiff::Timestamp>().ok().and_then(|time| u64::try_from(time.as_nanosecond()).ok());
+    let absolute = nanos.map(|nanos| TimeBound::At(Time(nanos)));
+    absolute.or(parse_duration(text).ok().map(TimeBound::Offset)).ok_or(BadArgument::TimeBound)
 }
 
-pub fn substitutes(args: &Substitutes) -> Result<Vec<Substitute>, Stop> {
+pub fn substitutes(args: &Recording) -> CommandResult<Vec<Substitute>> {
     let profiles = Profiles::load();
     let one = |text: &String| {
         let (recorded, spec) =
@@ -90,24 +79,21 @@ pub fn substitutes(args: &Substitutes) -> Result<Vec<Substitute>, Stop> {
     args.profile.iter().map(one).collect()
 }
 
-pub fn bad_recording(path: &Path, error: &BadRecording) -> Stop {
-    usage(format!("{}: {error}", path.display()))
+pub fn bad_recording(args: &Recording, error: &BadRecording) -> CommandError {
+    usage(format!("{}: {error}", args.file.display()))
 }
 
-pub fn run(args: Arguments) -> Done {
-    let substitutes = substitutes(&args.substitutes)?;
-    if args.file.metadata().is_ok_and(|file| !file.is_file()) {
-        return Err(usage(format!(
-            "{} is read twice, so it must be a file, not a pipe or folder",
-            args.file.display()
-        )));
+pub fn run(args: Arguments) -> CommandResult {
+    let (file, substitutes) = (&args.recording.file, substitutes(&args.recording)?);
+    if file.metadata().is_ok_and(|file| !file.is_file()) {
+        return Err(usage(format!("{} is read twice, so it must be a file, not a pipe or folder", file.display())));
     }
-    let open = || reader::open(&args.file, &substitutes).map_err(|error| bad_recording(&args.file, &error));
-    let (recorded, span) = survey(open()?).map_err(|error| bad_recording(&args.file, &error))?;
-    let devices = select(&recorded, &args, &substitutes)?;
-    let resolve = |moment| match moment {
-        Moment::Into(duration) => *span.start() + duration,
-        Moment::At(time) => time,
+    let open = || reader::open(file, &substitutes).map_err(|error| bad_recording(&args.recording, &error));
+    let (recorded, span) = devices_and_span(open()?).map_err(|error| bad_recording(&args.recording, &error))?;
+    let devices = select(&recorded, &args.device, &args.fields, &substitutes)?;
+    let resolve = |bound| match bound {
+        TimeBound::Offset(duration) => *span.start() + duration,
+        TimeBound::At(time) => time,
     };
     let range = args.from.map_or(Time::default(), resolve)..args.to.map_or(Time::NEVER, resolve);
     if range.is_empty() {
@@ -127,9 +113,9 @@ pub fn run(args: Arguments) -> Done {
             return Err(usage(format!("'.{other}' names no format. Use .csv, .tsv or .jsonl, or give --format")));
         }
     };
-    // So that a file that is cut short can be removed.
+    // Catch signals, so that an unfinished file can be removed.
     args.output.as_ref().map(|_| signals::watch(false)).transpose()?;
-    let (reader, size) = (open()?, args.file.metadata()?.len());
+    let (reader, size) = (open()?, file.metadata()?.len());
     let out: Box<dyn Write> = match &args.output {
         None => Box::new(io::stdout().lock()),
         Some(path) => Box::new(File::create_new(path).map_err(|error| match error.kind() {
@@ -149,12 +135,14 @@ pub fn run(args: Arguments) -> Done {
         let decoding = std::thread::Builder::new()
             .spawn(move || decode(reader, end, (batches, returned), shows_progress.then_some(size)))?;
         let printer = SamplePrinter::new(format, &devices, args.decimal_comma);
-        let printed = Export::new(printer, out, devices, range, args.average)
+        let printed = RowWriter::new(printer, out, devices, range, args.average)
             .print_all(inbox.into_iter(), |batch| drop(returns.try_send(batch)));
         (printed, decoding.join().map_err(|_| failed("decoding failed"))?)
     };
     progress("");
-    if let Some(path) = args.output.as_ref().filter(|_| printed.is_err() || signals::ended()) {
+    if let Some(path) = &args.output
+        && (printed.is_err() || signals::ended())
+    {
         // Its last number may be cut short, and nothing in it would show that rows are missing.
         let _ = std::fs::remove_file(path);
         return Err(failed(match printed {
@@ -163,37 +151,36 @@ pub fn run(args: Arguments) -> Done {
         }));
     }
     printed?;
-    match decoded {
-        Ok(torn) => {
-            torn.then(|| say(TORN));
-            Ok(())
-        }
-        Err(error) => Err(bad_recording(&args.file, &error)),
+    if decoded.map_err(|error| bad_recording(&args.recording, &error))? {
+        say(TORN);
     }
+    Ok(())
 }
 
-/// Says whether the file was torn.
+/// Sends the events up to `end` in batches. Returns whether the file was truncated.
 fn decode(
     mut reader: FileReader,
     end: Time,
     (batches, returned): (mpsc::SyncSender<Vec<Event>>, mpsc::Receiver<Vec<Event>>),
-    progress_of: Option<u64>,
+    progress_total: Option<u64>,
 ) -> Result<bool, BadRecording> {
     let (mut batch, mut shown_at) = (Vec::with_capacity(BATCH), clock::now());
     loop {
         let more =
             reader.advance(&mut |_, event| batch.extend(Some(event).filter(|event| !matches!(event, Event::Frame(_)))));
-        let last = !matches!(more, Ok(true)) || reader.bookmark().time > end + DISORDER;
+        let last = !matches!(more, Ok(true)) || reader.bookmark().time > end + MAX_LATENESS;
         if !last && batch.len() < BATCH {
             continue;
         }
-        let heeded = batches.send(std::mem::replace(&mut batch, returned.try_recv().unwrap_or_default())).is_ok();
+        let delivered = batches.send(std::mem::replace(&mut batch, returned.try_recv().unwrap_or_default())).is_ok();
         batch.clear();
-        if let Some(size) = progress_of.filter(|_| clock::now() - shown_at > millis(300)) {
+        if let Some(size) = progress_total
+            && clock::now() - shown_at > millis(300)
+        {
             shown_at = clock::now();
             progress(&format!("Exporting: {} %", reader.bookmark().offset * 100 / size.max(1)));
         }
-        if last || !heeded || signals::ended() {
+        if last || !delivered || signals::ended() {
             return more.map(|_| reader.torn);
         }
     }

@@ -6,14 +6,14 @@ use std::ops::Range;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::DISORDER;
-use crate::bus::device::{Device, DeviceId};
-use crate::bus::event::{Event, Remark, Sample};
+use crate::cli::messages::say;
 use crate::cli::output::SamplePrinter;
-use crate::cli::say;
-use crate::profile::value::Value;
+use crate::model::{Device, DeviceId, Event, LogEvent, Sample, Value};
 use crate::text::counted;
-use crate::time::{Time, nanos};
+use crate::time::{Time, millis, nanos};
+
+/// How far out of order events can be. Ports are interleaved only roughly, and a sample is stored after its time.
+pub const MAX_LATENESS: Duration = millis(5000);
 
 /// The samples of one device in one interval.
 struct Mean {
@@ -21,41 +21,41 @@ struct Mean {
     sums: Vec<(f64, u32)>,
 }
 
-pub struct Export {
+pub struct RowWriter {
     printer: SamplePrinter,
     out: BufWriter<Box<dyn Write>>,
     devices: Vec<Arc<Device>>,
     range: Range<Time>,
     interval: Option<Duration>,
-    /// Held until no more can come for their interval, so that rows are in order whenever a device falls silent.
+    /// Each is held until no more samples can come for its interval, so rows stay in order if a device falls silent.
     means: BTreeMap<(Time, DeviceId), Mean>,
     shown: HashMap<DeviceId, Arc<Device>>,
 }
 
-impl Export {
+impl RowWriter {
     pub fn new(
         printer: SamplePrinter,
         out: Box<dyn Write>,
         devices: Vec<Arc<Device>>,
         range: Range<Time>,
         interval: Option<Duration>,
-    ) -> Export {
+    ) -> RowWriter {
         let out = BufWriter::with_capacity(1 << 18, out);
-        Export { printer, out, devices, range, interval, means: BTreeMap::new(), shown: HashMap::new() }
+        RowWriter { printer, out, devices, range, interval, means: BTreeMap::new(), shown: HashMap::new() }
     }
 
     /// Each batch is given to `done` once it has been printed.
     pub fn print_all(mut self, batches: impl Iterator<Item = Vec<Event>>, done: impl Fn(Vec<Event>)) -> io::Result<()> {
         self.printer.start(&mut self.out)?;
         for batch in batches {
-            batch.iter().try_for_each(|event| self.take(event))?;
+            batch.iter().try_for_each(|event| self.handle(event))?;
             done(batch);
         }
-        self.close_means_while(|_| true)?;
+        self.flush_means_while(|_| true)?;
         self.out.flush()
     }
 
-    fn take(&mut self, event: &Event) -> io::Result<()> {
+    fn handle(&mut self, event: &Event) -> io::Result<()> {
         match event {
             Event::Sample(sample) if self.range.contains(&sample.time) && self.shown.contains_key(&sample.device) => {
                 match self.interval {
@@ -72,15 +72,14 @@ impl Export {
                     let mut alike = self.devices.iter().filter(same);
                     let selected = alike.clone().find(|device| device.chosen == now.chosen).or(alike.next()).cloned();
                     if selected.as_ref().map(Arc::as_ptr) != self.shown.get(&now.id).map(Arc::as_ptr) {
-                        self.close_means_of(now.id)?;
+                        self.flush_means_of(now.id)?;
                         self.shown.remove(&now.id);
-                        selected
-                            .inspect(|device| self.printer.describe(device))
-                            .map(|device| self.shown.insert(now.id, device));
+                        selected.iter().for_each(|device| self.printer.describe(device));
+                        self.shown.extend(selected.map(|device| (now.id, device)));
                     }
                 }
             }
-            Event::Remark(time, Remark::Dropped { bytes }) => {
+            Event::Log(time, LogEvent::Dropped { bytes }) => {
                 say(format!("At {time}, {} were lost to a slow disk", counted(*bytes, "byte")))
             }
             _ => {}
@@ -89,7 +88,7 @@ impl Export {
     }
 
     fn average(&mut self, sample: &Sample, interval: Duration) -> io::Result<()> {
-        self.close_means_while(|start| start + interval + DISORDER <= sample.time)?;
+        self.flush_means_while(|start| start + interval + MAX_LATENESS <= sample.time)?;
         let time = Time(sample.time.0 - sample.time.0 % nanos(interval));
         let key = (time, sample.device);
         let mut sums = self.means.remove(&key).map_or_else(|| vec![(0.0, 0); sample.values.len()], |mean| mean.sums);
@@ -102,7 +101,7 @@ impl Export {
     }
 
     /// Prints the oldest means, for as long as `is_due` holds of the start of their interval.
-    fn close_means_while(&mut self, is_due: impl Fn(Time) -> bool) -> io::Result<()> {
+    fn flush_means_while(&mut self, is_due: impl Fn(Time) -> bool) -> io::Result<()> {
         while let Some(oldest) = self.means.first_entry().filter(|oldest| is_due(oldest.key().0)) {
             let mean = oldest.remove();
             self.print_mean(mean)?;
@@ -110,14 +109,14 @@ impl Export {
         Ok(())
     }
 
-    /// A device's means cannot wait once its name or fields change. Older ones of other devices go first.
-    fn close_means_of(&mut self, device: DeviceId) -> io::Result<()> {
+    /// Prints a device's pending means before its name or fields change. Older means of other devices go first.
+    fn flush_means_of(&mut self, device: DeviceId) -> io::Result<()> {
         let Some(&newest) = self.means.keys().rfind(|key| key.1 == device) else { return Ok(()) };
-        self.close_means_while(|start| start < newest.0)?;
+        self.flush_means_while(|start| start < newest.0)?;
         self.means.remove(&newest).map_or(Ok(()), |mean| self.print_mean(mean))
     }
 
-    /// Numbers are the mean of the values that there were. Anything else is the last.
+    /// A numeric field gets the mean of its values. Any other field keeps its last value.
     fn print_mean(&mut self, Mean { mut last, sums }: Mean) -> io::Result<()> {
         for (value, (sum, count)) in last.values.iter_mut().zip(sums).filter(|(_, sum)| sum.1 > 0) {
             *value = Value::double(sum / f64::from(count));

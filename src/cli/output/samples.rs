@@ -8,11 +8,8 @@ use indexmap::IndexSet;
 use serde_json::Value as Json;
 use unicode_width::UnicodeWidthStr;
 
-use super::{Format, padded, write_cell};
-use crate::bus::device::{Device, DeviceId};
-use crate::bus::event::Sample;
-use crate::profile::field::FieldId;
-use crate::profile::value::Value;
+use super::rows::{Format, padded, write_cell};
+use crate::model::{Device, DeviceId, Field, FieldId, Sample, Value};
 use crate::time::{Time, wall_clock};
 
 pub fn json(value: &Value) -> Json {
@@ -32,44 +29,33 @@ pub fn json(value: &Value) -> Json {
 struct Layout {
     device: Arc<Device>,
     /// What follows the time in each row.
-    lead: Vec<u8>,
+    prefix: Vec<u8>,
     /// For each column, what goes before it and the field that fills it.
     cells: Vec<(Vec<u8>, Option<FieldId>)>,
 }
 
+#[derive(Default)]
 pub struct SamplePrinter {
     format: Format,
     decimal_comma: bool,
     columns: IndexSet<String>,
     labelled: bool,
     layouts: HashMap<DeviceId, Layout>,
-    alone: bool,
+    single_device: bool,
     started: bool,
     /// The last second that was printed, up to its decimal point.
-    second: (u64, Vec<u8>),
+    second: (Option<u64>, Vec<u8>),
     line: Vec<u8>,
 }
 
 impl SamplePrinter {
     /// `devices` are all that will be printed: CSV and TSV have a column for each field name among them.
     pub fn new(format: Format, devices: &[Arc<Device>], decimal_comma: bool) -> SamplePrinter {
-        let columns = devices
-            .iter()
-            .flat_map(|device| device.fields.iter().map(|&id| device.profile.fields[id].name.clone()))
-            .collect();
+        let fields = devices.iter().flat_map(|device| device.fields.iter().map(|&id| &device.profile.fields[id]));
+        let columns = fields.map(|field| field.name.clone()).collect();
         let labelled = devices.iter().any(|device| device.label.is_some());
-        let alone = devices.iter().all(|device| device.id == devices[0].id);
-        SamplePrinter {
-            format,
-            decimal_comma,
-            columns,
-            labelled,
-            layouts: HashMap::new(),
-            alone,
-            started: false,
-            second: (u64::MAX, vec![]),
-            line: vec![],
-        }
+        let single_device = devices.iter().all(|device| device.id == devices[0].id);
+        SamplePrinter { format, decimal_comma, columns, labelled, single_device, ..SamplePrinter::default() }
     }
 
     fn separator(&self) -> u8 {
@@ -79,18 +65,12 @@ impl SamplePrinter {
     /// To be called for each device, and again when it changes.
     pub fn describe(&mut self, device: &Arc<Device>) {
         let name = |id: &FieldId| &device.profile.fields[*id].name;
-        let (mut lead, separator) = (vec![], self.separator());
+        let (mut prefix, separator) = (vec![], self.separator());
         let cells = if self.format == Format::Jsonl {
             let label =
                 device.label.as_deref().map(|label| format!(",\"label\":{}", Json::from(label))).unwrap_or_default();
-            lead.extend(
-                format!(
-                    "\",\"device\":{},\"port\":{}{label},\"values\":{{",
-                    Json::from(device.name()),
-                    Json::from(&*device.port)
-                )
-                .bytes(),
-            );
+            let (device_name, port) = (Json::from(device.name()), Json::from(&*device.port));
+            prefix.extend(format!("\",\"device\":{device_name},\"port\":{port}{label},\"values\":{{").bytes());
             let key = |(index, id): (usize, &FieldId)| {
                 (format!("{}\"{}\":", if index == 0 { "" } else { "," }, name(id)).into_bytes(), Some(*id))
             };
@@ -98,8 +78,8 @@ impl SamplePrinter {
         } else {
             let label = self.labelled.then(|| device.label.clone().unwrap_or_default());
             for text in [device.name(), device.port.clone()].into_iter().chain(label) {
-                lead.push(separator);
-                write_cell(&mut lead, &text, separator);
+                prefix.push(separator);
+                write_cell(&mut prefix, &text, separator);
             }
             let mut cells = vec![(vec![separator], None); self.columns.len()];
             for (column, id) in device.fields.iter().filter_map(|id| Some((self.columns.get_index_of(name(id))?, id))) {
@@ -107,7 +87,7 @@ impl SamplePrinter {
             }
             cells
         };
-        self.layouts.insert(device.id, Layout { device: device.clone(), lead, cells });
+        self.layouts.insert(device.id, Layout { device: device.clone(), prefix, cells });
     }
 
     /// Prints the header, if the format has one and it has not been printed.
@@ -124,7 +104,7 @@ impl SamplePrinter {
 
     pub fn print(&mut self, out: &mut impl Write, sample: &Sample) -> io::Result<()> {
         if self.format == Format::Table {
-            return self.print_for_people(out, sample);
+            return self.print_table_row(out, sample);
         }
         self.start(out)?;
         let (is_json, separator) = (self.format == Format::Jsonl, self.separator());
@@ -132,7 +112,7 @@ impl SamplePrinter {
         self.line.extend_from_slice(if is_json { b"{\"time\":\"" } else { b"" });
         self.write_time(sample.time);
         let (Some(layout), line) = (self.layouts.get(&sample.device), &mut self.line) else { return Ok(()) };
-        line.extend_from_slice(&layout.lead);
+        line.extend_from_slice(&layout.prefix);
         let mut floats = zmij::Buffer::new();
         for (before, id) in &layout.cells {
             line.extend_from_slice(before);
@@ -158,36 +138,32 @@ impl SamplePrinter {
 
     fn write_time(&mut self, time: Time) {
         let (second, micros) = (time.0 / 1_000_000_000, time.0 / 1000 % 1_000_000);
-        if self.second.0 != second {
-            self.second = (second, time.to_string().split_inclusive('.').next().unwrap_or_default().into());
+        if self.second.0 != Some(second) {
+            self.second = (Some(second), time.to_string().split_inclusive('.').next().unwrap_or_default().into());
         }
         self.line.extend_from_slice(&self.second.1);
         self.line.extend([100_000, 10_000, 1000, 100, 10, 1].map(|place| b'0' + (micros / place % 10) as u8));
         self.line.push(b'Z');
     }
 
-    /// Columns for one device. Several take turns, so each row names its own fields.
-    fn print_for_people(&mut self, out: &mut impl Write, sample: &Sample) -> io::Result<()> {
+    /// One device gets a column for each field. The rows of several devices are mixed, so each row names its fields.
+    fn print_table_row(&mut self, out: &mut impl Write, sample: &Sample) -> io::Result<()> {
         let Some(Layout { device, .. }) = self.layouts.get(&sample.device) else { return Ok(()) };
         let fields = || device.fields.iter().map(|&id| (&device.profile.fields[id], &sample.values[id]));
-        if !self.alone {
+        if !self.single_device {
             let cells: Vec<_> =
                 fields().map(|(field, value)| format!("{} {}", field.name, field.show(value))).collect();
             return writeln!(out, "{}  {}  {}", wall_clock(sample.time), padded(&device.title(), 12), cells.join(", "));
         }
-        let heading = |field: &crate::profile::field::Field| {
+        let heading = |field: &Field| {
             if field.unit.is_empty() { field.name.clone() } else { format!("{} ({})", field.name, field.unit) }
         };
         let right = |text: &str, heading: &str| {
             format!("  {}{text}", " ".repeat(heading.width().max(8).saturating_sub(text.width())))
         };
         if !std::mem::replace(&mut self.started, true) {
-            writeln!(
-                out,
-                "{}{}",
-                padded("time", 12),
-                fields().map(|(field, _)| right(&heading(field), &heading(field))).collect::<String>()
-            )?;
+            let headings: String = fields().map(|(field, _)| right(&heading(field), &heading(field))).collect();
+            writeln!(out, "{}{headings}", padded("time", 12))?;
         }
         let cells = fields().map(|(field, value)| {
             right(&if value.is_absent() { "-".into() } else { field.format(value) }, &heading(field))

@@ -1,29 +1,26 @@
 //! `read` and `record`: acquiring without a screen.
 
-mod complaints;
-mod diagnoses;
-mod watch;
+mod tracker;
+mod warnings;
 
 use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use super::args::{self, Global, Printing, Sources, positive};
+use super::messages::{CommandResult, check_none_dropped, failed, progress, say, usage};
 use super::output::{self, SamplePrinter};
-use super::recording::start_recording;
-use super::session::LOOK_EVERY;
+use super::session::WAKE_INTERVAL;
 use super::sources::Bench;
-use super::{Done, Stop, failed, progress, say, usage};
-use crate::bus::event::{Event, Remark};
 use crate::files::sharing::Grouped;
-use crate::platform::clock;
-use crate::platform::signals;
+use crate::model::{Event, LogEvent};
+use crate::platform::{clock, signals};
 use crate::recording::recorder::{Recorder, Rotation, StartError, Status};
-use crate::service::{Options, Service};
+use crate::service::Service;
 use crate::text::{counted, size};
 use crate::time::{Time, millis, stopwatch};
-use diagnoses::Diagnoses;
-use watch::Watch;
+use tracker::Tracker;
+use warnings::Diagnoses;
 
 #[derive(clap::Args)]
 pub struct Read {
@@ -59,12 +56,12 @@ pub struct Record {
     sniff: bool,
 }
 
-fn prepare(sources: &Sources, global: &Global, listening: bool, recording: Option<&Path>) -> Result<Bench, Stop> {
-    // Now, since searching a bare port can take minutes.
+fn prepare(sources: &Sources, global: &Global, listening: bool, recording: Option<&Path>) -> CommandResult<Bench> {
+    // Check this first, since searching a bare port can take minutes.
     if let Some(path) = recording.filter(|path| path.exists()) {
-        return Err(usage(StartError::Exists(path.display().to_string())));
+        return Err(StartError::Exists(path.display().to_string()).into());
     }
-    let mut bench = Bench::of(sources)?;
+    let mut bench = Bench::load(sources, global)?;
     if bench.ports.is_empty() {
         return Err(usage(
             "name a device as PROFILE:ADDRESS@PORT, or a port to search, or give --config FILE or --demo",
@@ -74,98 +71,87 @@ fn prepare(sources: &Sources, global: &Global, listening: bool, recording: Optio
     if listening {
         bench.ports.iter_mut().for_each(Grouped::listen);
     } else {
-        bench.search_bare_ports(sources, global)?;
+        bench.search_bare_ports(sources)?;
     }
     Ok(bench)
 }
 
-pub fn read(args: Read, global: &Global) -> Done {
+pub fn read(args: Read, global: &Global) -> CommandResult {
     let bench = prepare(&args.sources, global, false, args.record.as_deref())?;
     let devices: Vec<_> = bench.ports.iter().flat_map(|port| port.setup.devices.clone()).collect();
-    let run = Run {
-        watch: Watch::new(args.count, args.sources.interval),
-        printer: Some(SamplePrinter::new(args.printing.format, &devices, false)),
-        diagnoses: Diagnoses::default(),
-    };
-    run.go(&bench, bench.options(global), args.record.as_deref().map(|path| (path, Rotation::default())), args.duration)
+    let tracker = Tracker::new(args.count, args.sources.interval);
+    let printer = Some(SamplePrinter::new(args.printing.format, &devices, false));
+    Run { tracker, printer, ..Run::default() }.execute(&bench, args.record.as_deref(), args.duration)
 }
 
-pub fn record(args: Record, global: &Global) -> Done {
-    let bench = prepare(&args.sources, global, args.sniff, Some(&args.output))?;
-    let options = Options { quiet: true, ..bench.options(global) };
-    let run = Run { watch: Watch::default(), printer: None, diagnoses: Diagnoses::default() };
-    run.go(&bench, options, Some((&args.output, (&args.rotation).into())), args.duration)
+pub fn record(args: Record, global: &Global) -> CommandResult {
+    let mut bench = prepare(&args.sources, global, args.sniff, Some(&args.output))?;
+    bench.options.quiet = true;
+    Run { rotation: (&args.rotation).into(), ..Run::default() }.execute(&bench, Some(&args.output), args.duration)
 }
 
+#[derive(Default)]
 struct Run {
-    watch: Watch,
+    rotation: Rotation,
+    tracker: Tracker,
     /// `record` has none.
     printer: Option<SamplePrinter>,
     diagnoses: Diagnoses,
 }
 
 impl Run {
-    fn go(
-        mut self,
-        bench: &Bench,
-        options: Options,
-        recording: Option<(&Path, Rotation)>,
-        duration: Option<Duration>,
-    ) -> Done {
+    fn execute(mut self, bench: &Bench, recording: Option<&Path>, duration: Option<Duration>) -> CommandResult {
         signals::watch(false)?;
-        let mut service = Service::new(options, Recorder::default());
-        recording.map(|(path, rotation)| start_recording(&service.recorder, path, rotation)).transpose()?;
+        let mut service = Service::new(bench.options.clone(), Recorder::default());
+        recording.map(|path| service.recorder.start(path, self.rotation)).transpose()?;
         for port in &bench.ports {
             let id = service.open(port.setup.clone())?;
-            self.watch.add(id, &port.setup);
+            self.tracker.add(id, &port.setup);
             self.diagnoses.add_port(id, &port.setup.port);
         }
         let (mut out, end) = (output::whole_lines(), duration.map_or(Time::NEVER, |duration| clock::now() + duration));
         let acquired = self.acquire(&service, &mut out, end);
-        self.watch.stopping = true;
+        self.tracker.stopping = true;
         service.stop();
-        // Before any more is printed, which may take for ever.
+        // Close the recording before printing more, since printing can block for ever.
         let recorded = service.recorder.finish();
         let acquired = acquired.and_then(|()| self.collect(&service, &mut out));
         match recorded {
-            // It holds nothing, and would only be in the way of the next try.
-            Some(status) if acquired.is_err() && !self.watch.opened_a_port() => drop(std::fs::remove_file(status.file)),
+            // The file holds nothing, and would make the next attempt fail because it exists.
+            Some(status) if acquired.is_err() && !self.tracker.opened_a_port() => {
+                drop(std::fs::remove_file(status.file))
+            }
             Some(status) => report_recording(status)?,
             None => {}
         }
         acquired?;
-        match service.dropped_samples() {
-            0 => self.watch.verdict(),
-            dropped => Err(failed(format!(
-                "the output was not read fast enough: {} were dropped. Use record, then export",
-                counted(dropped, "sample")
-            ))),
-        }
+        check_none_dropped(service.dropped_samples(), "sample", "Use record, then export")?;
+        self.tracker.result()
     }
 
-    fn acquire(&mut self, service: &Service, out: &mut impl Write, end: Time) -> Done {
+    fn acquire(&mut self, service: &Service, out: &mut impl Write, end: Time) -> CommandResult {
         let prints = self.printer.is_some();
         loop {
             self.collect(service, out)?;
             let status = service.recorder.status();
-            if let Some(Status { began, size: bytes, .. }) = status.as_ref().filter(|_| !prints) {
+            if !prints && let Some(Status { began, size: bytes, .. }) = &status {
                 progress(&format!("Recording {}  {}  (Ctrl-C stops)", stopwatch(clock::now() - *began), size(*bytes)));
             }
-            if self.watch.has_its_count()
-                || (prints && self.watch.is_hopeless())
+            if self.tracker.reached_count()
+                || (prints && self.tracker.all_unreachable())
                 || signals::ended()
                 || clock::now() >= end
                 || status.is_some_and(|status| status.failure.is_some())
             {
                 return Ok(());
             }
-            std::thread::park_timeout(if prints { LOOK_EVERY } else { millis(1000) }.min(end - clock::now()));
+            std::thread::park_timeout(if prints { WAKE_INTERVAL } else { millis(1000) }.min(end - clock::now()));
         }
     }
 
-    fn collect(&mut self, service: &Service, out: &mut impl Write) -> Done {
+    fn collect(&mut self, service: &Service, out: &mut impl Write) -> CommandResult {
         for (port, event) in service.events() {
-            // `record` is shown only the bad frames, which would make any port look hopeless.
+            // `record` is shown only the bad frames, which would make every port look faulty.
             if self.printer.is_some() || !matches!(event, Event::Frame(_)) {
                 self.diagnoses.add(port, &event);
             }
@@ -174,35 +160,33 @@ impl Run {
                     setup.devices.iter().for_each(|device| printer.describe(device))
                 }
                 (Event::Sample(sample), printer) => {
-                    if let (true, Some(printer)) = (self.watch.sample(&sample), printer) {
+                    if let (true, Some(printer)) = (self.tracker.sample(&sample), printer) {
                         printer.print(out, &sample)?;
                     }
                 }
-                (Event::Frame(frame), _) => self.watch.frame(port, &frame),
-                (Event::Remark(_, remark), _) => {
-                    // A warning speaks of the samples after it.
-                    if matches!(remark, Remark::Cause { .. }) {
+                (Event::Frame(frame), _) => self.tracker.frame(port, &frame),
+                (Event::Log(_, log_event), _) => {
+                    // The warning applies to later samples, so print the earlier ones first.
+                    if matches!(log_event, LogEvent::Cause { .. }) {
                         out.flush()?;
                     }
-                    self.watch.remark(port, remark)?
+                    self.tracker.take_log_event(port, log_event)?
                 }
                 _ => {}
             }
         }
-        self.diagnoses.say_new(self.watch.stopping);
+        self.diagnoses.say_new(self.tracker.stopping);
         Ok(out.flush()?)
     }
 }
 
-fn report_recording(status: Status) -> Done {
+fn report_recording(status: Status) -> CommandResult {
     status.failure.map_or(Ok(()), |why| Err(failed(why)))?;
     let length = stopwatch(clock::now() - status.began);
     say(format!("Recorded {length} in {}: {}", status.file.display(), size(status.size)));
+    let missing = counted(status.dropped, "byte");
     match status.dropped {
         0 => Ok(()),
-        bytes => Err(failed(format!(
-            "the disk could not keep up: {} are missing from the recording",
-            counted(bytes, "byte")
-        ))),
+        _ => Err(failed(format!("the disk could not keep up: {missing} are missing from the recording"))),
     }
 }

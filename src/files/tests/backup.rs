@@ -1,19 +1,29 @@
 //! A backup gives back the same bytes, or none.
 
 use super::*;
-use crate::bus::job::{Eeprom, Vault};
+use crate::bus::job::BackupStore;
 use crate::files::backup::{Folder, list, load};
-use crate::protocol::id2hp;
+use crate::framing::Checksum;
+use crate::model::{ActionFile, Eeprom, EepromFormat};
+use crate::testing::profile;
 
 fn calibration() -> Vec<u8> {
     let floats = [12.5, -3.25, 20.0, 0.5, 1234.0, 921_600.0, 1.0, 0.0, 0.0, 0.125, -0.25, 0.375];
-    id2hp::with_crc(&[&floats.map(f32::to_le_bytes).concat()[..], &[5]].concat())
+    let body = [&floats.map(f32::to_le_bytes).concat()[..], &[5]].concat();
+    body.iter().copied().chain(Checksum::crc16_ccitt().of(&body)).collect()
+}
+
+fn format() -> EepromFormat {
+    let Some(ActionFile::Restore(format)) = profile("id2hp-usb").action("eeprom-restore").unwrap().file else {
+        panic!()
+    };
+    format
 }
 
 fn load_bytes(bytes: &[u8]) -> Result<Vec<u8>, String> {
     let file = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&file, bytes).unwrap();
-    load(file.path()).map_err(|error| error.cause)
+    load(file.path(), format()).map_err(|error| error.cause)
 }
 
 fn version_1() -> String {
@@ -22,41 +32,41 @@ fn version_1() -> String {
 
 #[test]
 fn a_backup_in_format_1_opens_whole_however_it_was_saved_again() {
-    assert_eq!(load(&sample("backup-v1.toml")), Ok(calibration()));
+    assert_eq!(load(&sample("backup-v1.toml"), format()), Ok(calibration()));
     for form in windows_forms(&version_1()) {
         assert_eq!(load_bytes(&form), Ok(calibration()));
     }
 }
 
 #[test]
-fn each_backup_is_a_new_file_named_by_its_serial_number_and_only_sound_ones_are_offered() {
+fn each_backup_is_a_new_file_named_by_its_serial_number_and_only_valid_ones_are_offered() {
     let state = tempfile::tempdir().unwrap();
-    let save = |eeprom: &Eeprom| PathBuf::from(Folder(Some(state.path().into())).save(eeprom, Some(1234)).unwrap());
-    let mut eeprom = Eeprom { bytes: calibration(), damaged: false };
-    let mut sound = [save(&eeprom), save(&eeprom)];
-    assert_ne!(sound[0], sound[1]);
-    for path in &sound {
+    let save = |eeprom: &Eeprom| PathBuf::from(Folder(Some(state.path().into())).save(eeprom).unwrap());
+    let mut eeprom = Eeprom { bytes: calibration(), damaged: false, model: "id2hp".into(), serial: Some(1234) };
+    let mut valid = [save(&eeprom), save(&eeprom)];
+    assert_ne!(valid[0], valid[1]);
+    for path in &valid {
         assert!(path.file_name().unwrap().to_string_lossy().starts_with("id2hp-1234-20"));
-        assert_eq!(load(path), Ok(calibration()));
+        assert_eq!(load(path, format()), Ok(calibration()));
     }
     (eeprom.bytes[2], eeprom.damaged) = (0xEE, true);
     let damaged = save(&eeprom);
     assert!(damaged.to_string_lossy().ends_with("-damaged.toml"));
-    assert!(load(&damaged).unwrap_err().cause.contains("fails its CRC"));
+    assert!(load(&damaged, format()).unwrap_err().cause.contains("fails its CRC"));
     // However many damaged ones have been saved since.
     (0..60).for_each(|copy| drop(std::fs::copy(&damaged, damaged.with_file_name(format!("{copy}.toml")))));
-    let mut listed = list(Some(state.path()));
+    let mut listed = list(Some(state.path()), format());
     listed.sort();
-    sound.sort();
-    assert_eq!(listed, sound);
+    valid.sort();
+    assert_eq!(listed, valid);
 }
 
 #[test]
 fn a_backup_that_cannot_be_saved_says_why() {
-    let eeprom = Eeprom { bytes: calibration(), damaged: false };
-    assert!(Folder(None).save(&eeprom, None).unwrap_err().contains("XDG_STATE_HOME"));
+    let eeprom = Eeprom { bytes: calibration(), damaged: false, model: "id2hp".into(), serial: Some(1234) };
+    assert!(Folder(None).save(&eeprom).unwrap_err().to_string().contains("XDG_STATE_HOME"));
     let file = tempfile::NamedTempFile::new().unwrap();
-    assert!(Folder(Some(file.path().into())).save(&eeprom, None).unwrap_err().contains("could not be saved in"));
+    assert!(Folder(Some(file.path().into())).save(&eeprom).unwrap_err().to_string().contains("could not be saved in"));
 }
 
 #[test]

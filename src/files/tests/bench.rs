@@ -4,12 +4,10 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::*;
-use crate::bus::device::Device;
 use crate::files::bench::{load, render};
 use crate::files::profiles::Profiles;
 use crate::files::sharing;
-use crate::profile::Polarity;
-use crate::profile::field::Limits;
+use crate::model::{Device, Limits, Polarity};
 
 fn devices(path: &Path) -> Result<Vec<Arc<Device>>, String> {
     let targets = load(path, &Profiles::built_in()).map_err(|error| format!("{:?}: {}", error.line, error.cause))?;
@@ -30,7 +28,7 @@ fn described(devices: &[Arc<Device>]) -> Vec<String> {
         let alarm = |(id, it): &(usize, Limits)| (name(id), it.low, it.high, it.hysteresis, it.bell);
         let (fields, alarms): (Vec<_>, Vec<_>) =
             (it.fields.iter().take(3).map(name).collect(), it.alarms.iter().map(alarm).collect());
-        let how = (it.timing.interval, it.timing.timeout, it.timing.rest, it.pins.dtr, it.pins.rts);
+        let how = (it.timing.interval, it.timing.timeout, it.timing.request_delay, it.pins.dtr, it.pins.rts);
         format!("{} {} {} {} {how:?} {} {alarms:?}", it.title(), it.name(), it.port, it.line, fields.join(","))
     };
     devices.iter().map(describe).collect()
@@ -56,7 +54,7 @@ fn what_is_rendered_loads_as_the_same_devices() {
     let mut bench = devices(&sample("bench-v1.toml")).unwrap();
     let mut odd = Device { address: 0, ..crate::bus::tests::rig::device("id2hp-rs485") };
     odd.label = Some("a \"quoted\" \\ label # '".into());
-    (odd.timing.interval, odd.timing.timeout, odd.timing.rest) =
+    (odd.timing.interval, odd.timing.timeout, odd.timing.request_delay) =
         (Duration::ZERO, Duration::from_millis(1125), Duration::from_micros(5));
     odd.set_alarm(0, Some(Limits { low: Some(-1e-7), ..Limits::default() })).unwrap();
     bench.insert(2, odd.into());

@@ -6,7 +6,7 @@ use crate::files::target::Target;
 
 fn grouped(targets: &[&str]) -> Result<String, String> {
     let targets: Result<Vec<_>, _> = targets.iter().map(|text| Target::parse(text, &Profiles::built_in())).collect();
-    let ports = targets.and_then(|targets| group(&targets)).map_err(|error| error.to_string())?;
+    let ports = group(&targets.map_err(|error| error.to_string())?).map_err(|error| error.to_string())?;
     Ok(ports.iter().flat_map(|port| &port.setup.devices).map(|device| device.target()).collect::<Vec<_>>().join(" "))
 }
 

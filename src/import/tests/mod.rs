@@ -4,16 +4,18 @@ mod saving;
 mod spelling;
 
 use super::{Imported, Numbering, import};
-use crate::profile::reading::{self, Image, Memory, Source};
-use crate::profile::{Profile, load};
-use crate::protocol::modbus::{Block, Table};
+use crate::drivers::modbus::pdu::{Block, Table};
+use crate::drivers::modbus::register_image::RegisterImage;
+use crate::drivers::parse_profile;
+use crate::model::{Profile, Value};
+use crate::profile::reading::Counters;
 
 fn imported(sheet: &str) -> Imported {
     import(sheet.as_bytes(), "map.csv", None).unwrap()
 }
 
 fn loaded(sheet: &str) -> Profile {
-    load::parse(&imported(sheet).toml, "meter.toml").unwrap()
+    parse_profile(&imported(sheet).toml, "meter.toml").unwrap()
 }
 
 #[track_caller]
@@ -22,17 +24,16 @@ fn assert_refused(sheet: &str, wanted: &str) {
     assert!(error.contains(wanted), "{error}");
 }
 
-fn shown(profile: &Profile, source: Source) -> String {
-    let values = reading::read(profile, source, &mut Memory::default());
-    let read = profile.fields.iter().zip(values).filter(|(_, value)| *value != crate::profile::value::Value::NOT_READ);
+fn shown(profile: &Profile, values: Vec<Value>) -> String {
+    let read = profile.fields.iter().zip(values).filter(|(_, value)| *value != Value::NOT_READ);
     read.map(|(field, value)| format!("{} {}", field.name, field.quote(&value))).collect::<Vec<_>>().join(", ")
 }
 
 /// The fields that lie in these runs of registers, each with its value and unit.
 fn decoded(profile: &Profile, runs: &[(Table, u16, &[u16])]) -> String {
-    let mut image = Image::default();
+    let mut image = RegisterImage::default();
     for &(table, start, words) in runs {
         image.put(Block { table, start, count: words.len() as u16 }, words);
     }
-    shown(profile, Source::Registers(&image))
+    shown(profile, image.values(profile, &mut Counters::default()))
 }

@@ -3,7 +3,8 @@
 use proptest::prelude::*;
 
 use super::*;
-use crate::protocol::modbus::Table::{Coil, Holding, Input};
+use crate::drivers::modbus::pdu::Table::{Coil, Holding, Input};
+use crate::files::tests::windows_forms;
 
 const CLEAN: &str = "\
 name,address,type,scale,offset,unit,order,table,access,description
@@ -39,19 +40,9 @@ fn every_way_of_saving_gives_the_same_profile() {
         format!("{synonyms}\n{body}"),
         format!("sep=,\n\"Map; rev. 2, draft\"\nName,Pump skid\n\n{CLEAN}"),
     ];
-    let utf16 = |text: &str, bytes: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(bytes).collect::<Vec<_>>();
     let clean = imported(CLEAN).toml;
     for form in forms {
-        let windows = form.replace('\n', "\r\n");
-        let marked = format!("\u{FEFF}{windows}");
-        for bytes in [
-            form.clone().into_bytes(),
-            marked.clone().into_bytes(),
-            utf16(&marked, u16::to_le_bytes),
-            utf16(&marked, u16::to_be_bytes),
-            utf16(&windows, u16::to_le_bytes),
-            encoding_rs::WINDOWS_1252.encode(&windows).0.into_owned(),
-        ] {
+        for bytes in windows_forms(&form) {
             assert_eq!(import(&bytes, "other.txt", None).unwrap().toml, clean, "{form}");
         }
     }
@@ -119,7 +110,7 @@ fn long_sheets_import_up_to_the_limits() {
     let sheet = |rows| (0..rows).fold("name,address\n".to_string(), |text, row| text + &format!("same,{row}\n"));
     assert_eq!(loaded(&sheet(5000)).fields[4999].name, "same_5000");
     assert_refused(&sheet(10_001), "line 10002: this is past the limit of 10,000 fields");
-    assert_refused(&" ".repeat(crate::import::LARGEST + 1), "limit of 4 MiB");
+    assert_refused(&" ".repeat(crate::document::LARGEST + 1), "limit of 4 MiB");
 }
 
 proptest! {
@@ -130,7 +121,7 @@ proptest! {
         let edited = [&CLEAN.as_bytes()[..at], edit.as_bytes(), &CLEAN.as_bytes()[at..]].concat();
         if let Ok(Imported { toml, .. }) = import(&edited, "map.csv", None) {
             prop_assert!(!toml.contains(|c: char| c.is_control() && c != '\n'));
-            prop_assert!(load::parse(&toml, "meter.toml").is_ok());
+            prop_assert!(parse_profile(&toml, "meter.toml").is_ok());
         }
     }
 }

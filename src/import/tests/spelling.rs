@@ -1,11 +1,12 @@
 //! What datasheets write in their cells, and where that could mean two things.
 
 use super::*;
-use crate::protocol::modbus::Table::Holding;
+use crate::drivers::modbus::field_registers::ModbusField;
+use crate::drivers::modbus::pdu::Table::Holding;
 
 fn places(sheet: &str, numbering: Option<Numbering>) -> Result<String, String> {
     let toml = import(sheet.as_bytes(), "map.csv", numbering).map_err(|error| error.to_string())?.toml;
-    let blocks = load::parse(&toml, "meter.toml").unwrap().fields.into_iter().filter_map(|field| field.block());
+    let blocks = parse_profile(&toml, "meter.toml").unwrap().fields.into_iter().filter_map(|field| field.block());
     Ok(blocks.map(|block| format!("{}:{}", block.table.name(), block.start)).collect::<Vec<_>>().join(" "))
 }
 

@@ -139,7 +139,7 @@ fn a_round_does_not_run_on_into_a_recording_that_is_joined_on() {
     let (file, whole) = small();
     let all = outputs(&run(rig_of(vec![custom(METER, 1)], &[]), 0.5).records);
     let polled =
-        all.iter().position(|it| matches!(it, Output::Tap(Record { entry: Entry::Note(Note::Polled(..)), .. })));
+        all.iter().position(|it| matches!(it, Output::Record(Record { entry: Entry::Note(Note::Polled(..)), .. })));
     let (reads, rest) = all.split_at(polled.unwrap());
     let joined = [record(reads), record(&[&all[..2], rest].concat())].concat();
     assert_eq!(samples(&replay(&joined)).len(), 0);

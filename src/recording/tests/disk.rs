@@ -7,17 +7,17 @@ fn meter(seconds: f64) -> Vec<Output> {
     outputs(&run(rig_of(vec![custom(METER, 1)], &[]), seconds).records)
 }
 
-fn stall(recorder: &Recorder) -> Memory {
-    let disk = Memory::default();
-    disk.with(|platter| platter.stalled = true);
+fn stall(recorder: &Recorder) -> MemoryDisk {
+    let disk = MemoryDisk::default();
+    disk.with(|state| state.stalled = true);
     disk.attach(recorder);
-    wait_until(|| disk.with(|platter| platter.is_waiting));
+    wait_until(|| disk.with(|state| state.is_waiting));
     disk
 }
 
 /// Fills the queue from another port, and says how many bytes that took.
 fn flood(recorder: &Recorder) -> u64 {
-    let read = [Output::Tap(Record { time: START, entry: Entry::Heard(vec![0x55; 16 << 10]) })];
+    let read = [Output::Record(Record { time: START, entry: Entry::Heard(vec![0x55; 16 << 10]) })];
     let reads = (1..2000).find(|_| {
         recorder.take(PortId(1), &read);
         recorder.status().unwrap().dropped > 0
@@ -27,21 +27,21 @@ fn flood(recorder: &Recorder) -> u64 {
 
 #[test]
 fn bytes_reach_the_disk_unasked_and_are_synced_at_the_close() {
-    let (all, recorder, disk) = (meter(1.5), Recorder::default(), Memory::default());
+    let (all, recorder, disk) = (meter(1.5), Recorder::default(), MemoryDisk::default());
     disk.attach(&recorder);
     recorder.take(PORT, &all);
     let whole = record(&all);
     wait_until(|| disk.bytes() == whole);
     let status = recorder.finish().unwrap();
     assert_eq!((status.size, status.dropped, status.failure), (whole.len() as u64, 0, None));
-    assert_eq!(disk.with(|platter| platter.synced), whole.len());
+    assert_eq!(disk.with(|state| state.synced), whole.len());
     assert_eq!(recorder.status(), None);
 }
 
 #[test]
 fn a_full_disk_is_a_lasting_failure_and_what_was_written_opens() {
-    let (all, recorder, disk) = (meter(5.5), Recorder::with_pre_roll(), Memory::default());
-    disk.with(|platter| platter.capacity = Some(4001));
+    let (all, recorder, disk) = (meter(5.5), Recorder::with_pre_roll(), MemoryDisk::default());
+    disk.with(|state| state.capacity = Some(4001));
     disk.attach(&recorder);
     recorder.take(PORT, &all);
     wait_until(|| recorder.is_closed());
@@ -53,7 +53,7 @@ fn a_full_disk_is_a_lasting_failure_and_what_was_written_opens() {
     let (kept, wanted) = (seen(&drain(&mut reader, PORT).unwrap()), live(&all));
     assert!(reader.torn && !samples(&kept).is_empty() && samples(&wanted).starts_with(&samples(&kept)));
 
-    let second = Memory::default();
+    let second = MemoryDisk::default();
     second.attach(&recorder);
     assert_eq!(recorder.finish().unwrap().failure, None);
     assert!(matches!(replay(&second.bytes())[0], Seen::Setup(_)));
@@ -61,8 +61,8 @@ fn a_full_disk_is_a_lasting_failure_and_what_was_written_opens() {
 
 #[test]
 fn a_failed_sync_is_a_failure() {
-    let (recorder, disk) = (Recorder::default(), Memory::default());
-    disk.with(|platter| platter.cannot_sync = true);
+    let (recorder, disk) = (Recorder::default(), MemoryDisk::default());
+    disk.with(|state| state.cannot_sync = true);
     disk.attach(&recorder);
     assert!(recorder.finish().unwrap().failure.unwrap().contains("the disk has gone"));
 }
@@ -70,7 +70,7 @@ fn a_failed_sync_is_a_failure() {
 #[test]
 fn a_stalled_disk_holds_up_no_port_and_what_is_dropped_is_counted_and_marked() {
     let all = meter(5.5);
-    let is_request = |it: &&Output| matches!(it, Output::Tap(Record { entry: Entry::Sent(_), .. }));
+    let is_request = |it: &&Output| matches!(it, Output::Record(Record { entry: Entry::Sent(_), .. }));
     let requests: Vec<usize> = (0..all.len()).filter(|&at| is_request(&&all[at])).collect();
     // The gap runs from the second read of the second round to the third read of the fifth.
     let (before, during, after) = (&all[..requests[4]], &all[requests[4]..requests[14]], &all[requests[14]..]);
@@ -79,7 +79,7 @@ fn a_stalled_disk_holds_up_no_port_and_what_is_dropped_is_counted_and_marked() {
     recorder.take(PORT, before);
     let flooded = flood(&recorder);
     recorder.take(PORT, during);
-    disk.with(|platter| platter.stalled = false);
+    disk.with(|state| state.stalled = false);
     wait_until(|| recorder.status().unwrap().size > flooded / 2);
     recorder.take(PORT, after);
     let dropped = recorder.finish().unwrap().dropped;
@@ -89,7 +89,7 @@ fn a_stalled_disk_holds_up_no_port_and_what_is_dropped_is_counted_and_marked() {
     while let Some((port, record)) = reader.next_record().unwrap() {
         match record.entry {
             Entry::Sent(bytes) | Entry::Heard(bytes) => kept += bytes.len() as u64,
-            Entry::Note(Note::Remark(Remark::Dropped { bytes })) => marked.push((port, bytes)),
+            Entry::Note(Note::Log(LogEvent::Dropped { bytes })) => marked.push((port, bytes)),
             Entry::Note(_) => {}
         }
     }
@@ -107,14 +107,14 @@ fn a_stalled_disk_holds_up_no_port_and_what_is_dropped_is_counted_and_marked() {
 #[test]
 fn a_stop_on_a_stalled_disk_loses_nothing_and_adds_nothing() {
     let (all, recorder) = (meter(30.5), Recorder::with_pre_roll());
-    let middle = all.iter().position(|it| matches!(it, Output::Tap(it) if it.time >= START + millis(14_500)));
+    let middle = all.iter().position(|it| matches!(it, Output::Record(it) if it.time >= START + millis(14_500)));
     let (before, after) = all.split_at(middle.unwrap());
     let disk = stall(&recorder);
     recorder.take(PORT, before);
     recorder.stop();
     recorder.take(PORT, after);
     assert!(!recorder.is_closed());
-    disk.with(|platter| platter.stalled = false);
+    disk.with(|state| state.stalled = false);
     assert_eq!(recorder.finish().unwrap().dropped, 0);
     assert_same(&replay(&disk.bytes()), &live(before));
 }

@@ -3,8 +3,8 @@
 mod damage;
 mod disk;
 mod player;
+mod rotation;
 mod round_trip;
-mod seams;
 mod substitutes;
 
 use std::io::{self, Write};
@@ -12,17 +12,16 @@ use std::path::Path;
 use std::sync::{Arc, Condvar, Mutex};
 use std::time::{Duration, Instant};
 
-use super::reader::{BadRecording, Reader};
+use super::BadRecording;
+use super::reader::Reader;
 use super::recorder::{Recorder, Rotation};
-use super::scribe::{Disk, Syncer};
+use super::writer_thread::{Disk, Syncer};
 use crate::bus::Policy;
-use crate::bus::decoder::Decoder;
-use crate::bus::device::Device;
-use crate::bus::event::{Entry, Event, Note, Output, Record, Remark, Sample};
-use crate::bus::setup::{PortId, Setup};
 use crate::bus::tests::rig::{Rig, START, device};
-use crate::protocol::frame::Frame;
-use crate::sim::{Bench, Simulated};
+use crate::drivers::simulation::Simulated;
+use crate::drivers::{families, parse_profile};
+use crate::model::{Device, Entry, Event, Frame, LogEvent, Note, Output, PortId, Record, Sample, Setup};
+use crate::sim::bench::Bench;
 use crate::time::{Time, millis};
 
 const PORT: PortId = PortId(0);
@@ -39,7 +38,7 @@ enum Seen {
     Setup(String),
     Frame(Frame),
     Sample(Sample),
-    Remark(Time, Remark),
+    LogEvent(Time, LogEvent),
 }
 
 impl Seen {
@@ -52,7 +51,7 @@ impl Seen {
             }
             Event::Frame(frame) => Seen::Frame(frame),
             Event::Sample(sample) => Seen::Sample(sample),
-            Event::Remark(time, remark) => Seen::Remark(time, remark),
+            Event::Log(time, log_event) => Seen::LogEvent(time, log_event),
             _ => return None,
         })
     }
@@ -64,7 +63,7 @@ fn seen(events: &[Event]) -> Vec<Seen> {
 
 /// Without what each file says afresh.
 fn traffic(seen: &[Seen]) -> Vec<Seen> {
-    seen.iter().filter(|it| !matches!(it, Seen::Setup(_) | Seen::Remark(_, Remark::LinkUp))).cloned().collect()
+    seen.iter().filter(|it| !matches!(it, Seen::Setup(_) | Seen::LogEvent(_, LogEvent::LinkUp))).cloned().collect()
 }
 
 fn samples(seen: &[Seen]) -> Vec<&Sample> {
@@ -79,7 +78,7 @@ fn assert_same(got: &[Seen], wanted: &[Seen]) {
 }
 
 fn custom(text: &str, address: u8) -> Device {
-    Device { address, ..Device::new(Arc::new(crate::profile::load::parse(text, "meter.toml").unwrap()), "/bench") }
+    Device { address, ..Device::new(Arc::new(parse_profile(text, "meter.toml").unwrap()), "/bench") }
 }
 
 fn rig_of(devices: Vec<Device>, faults: &[&str]) -> Rig {
@@ -98,9 +97,9 @@ fn run(mut rig: Rig, seconds: f64) -> Rig {
 
 /// The records with their events between them, as a port hands them to the recorder.
 pub fn outputs(records: &[Record]) -> Vec<Output> {
-    let (mut decoder, mut outputs) = (Decoder::new(Arc::default()), vec![]);
+    let (mut decoder, mut outputs) = (families().decoder(Arc::default()), vec![]);
     for record in records {
-        outputs.push(Output::Tap(record.clone()));
+        outputs.push(Output::Record(record.clone()));
         decoder.feed(record, &mut |event| outputs.push(Output::Event(event)));
     }
     outputs
@@ -128,11 +127,11 @@ fn overheard(records: &[Record]) -> Vec<Record> {
 }
 
 fn note(time: Time, note: Note) -> Output {
-    Output::Tap(Record { time, entry: Entry::Note(note) })
+    Output::Record(Record { time, entry: Entry::Note(note) })
 }
 
 #[derive(Default)]
-struct Platter {
+struct DiskState {
     bytes: Vec<u8>,
     capacity: Option<usize>,
     stalled: bool,
@@ -143,17 +142,17 @@ struct Platter {
 
 /// A disk in memory, which can fill up or stall.
 #[derive(Clone, Default)]
-struct Memory(Arc<(Mutex<Platter>, Condvar)>);
+struct MemoryDisk(Arc<(Mutex<DiskState>, Condvar)>);
 
-impl Memory {
-    fn with<T>(&self, change: impl FnOnce(&mut Platter) -> T) -> T {
+impl MemoryDisk {
+    fn with<T>(&self, change: impl FnOnce(&mut DiskState) -> T) -> T {
         let result = change(&mut self.0.0.lock().unwrap());
         self.0.1.notify_all();
         result
     }
 
     fn bytes(&self) -> Vec<u8> {
-        self.with(|platter| platter.bytes.clone())
+        self.with(|state| state.bytes.clone())
     }
 
     fn attach(&self, recorder: &Recorder) {
@@ -161,15 +160,15 @@ impl Memory {
     }
 }
 
-impl Write for Memory {
+impl Write for MemoryDisk {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        let is_stalled = |platter: &mut Platter| {
-            platter.is_waiting = platter.stalled;
-            platter.stalled
+        let is_stalled = |state: &mut DiskState| {
+            state.is_waiting = state.stalled;
+            state.stalled
         };
-        let mut platter = self.0.1.wait_while(self.0.0.lock().unwrap(), is_stalled).unwrap();
-        let room = platter.capacity.map_or(bytes.len(), |capacity| bytes.len().min(capacity - platter.bytes.len()));
-        platter.bytes.extend(&bytes[..room]);
+        let mut state = self.0.1.wait_while(self.0.0.lock().unwrap(), is_stalled).unwrap();
+        let room = state.capacity.map_or(bytes.len(), |capacity| bytes.len().min(capacity - state.bytes.len()));
+        state.bytes.extend(&bytes[..room]);
         if room == 0 { Err(io::ErrorKind::StorageFull.into()) } else { Ok(room) }
     }
 
@@ -178,13 +177,13 @@ impl Write for Memory {
     }
 }
 
-impl Disk for Memory {
+impl Disk for MemoryDisk {
     fn syncer(&self) -> io::Result<Syncer> {
         let disk = self.clone();
         Ok(Box::new(move || {
-            disk.with(|platter| {
-                platter.synced = platter.bytes.len();
-                if platter.cannot_sync { Err(io::Error::other("the disk has gone")) } else { Ok(()) }
+            disk.with(|state| {
+                state.synced = state.bytes.len();
+                if state.cannot_sync { Err(io::Error::other("the disk has gone")) } else { Ok(()) }
             })
         }))
     }
@@ -200,7 +199,7 @@ fn wait_until(mut ready: impl FnMut() -> bool) {
 }
 
 pub fn record(outputs: &[Output]) -> Vec<u8> {
-    let (recorder, disk) = (Recorder::default(), Memory::default());
+    let (recorder, disk) = (Recorder::default(), MemoryDisk::default());
     disk.attach(&recorder);
     recorder.take(PORT, outputs);
     assert_eq!(recorder.finish().unwrap().failure, None);
@@ -228,5 +227,5 @@ pub fn on_disk(file: &[u8]) -> tempfile::NamedTempFile {
 
 /// Where each block starts, and where the last ends.
 fn boundaries(file: &[u8]) -> Vec<usize> {
-    std::iter::successors(Some(0), |at| Some(at + super::blocks::word(file, at + 4)? as usize)).collect()
+    std::iter::successors(Some(0), |at| Some(at + super::format::word(file, at + 4)? as usize)).collect()
 }

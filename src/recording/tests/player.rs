@@ -2,8 +2,8 @@
 
 use super::*;
 use crate::recording::index::{self, MOST_BOOKMARKS, MOST_LANDMARKS};
-use crate::recording::player::{LONGEST_LEAP, Landmark, Player, TORN};
-use crate::recording::reader;
+use crate::recording::player::{Landmark, Player, UNINDEXED_SEEK_LIMIT};
+use crate::recording::{TORN, reader};
 
 fn at(ms: u64) -> Time {
     START + millis(ms)
@@ -104,12 +104,13 @@ fn jumps_visit_each_marker_alarm_and_bad_frame_in_both_directions() {
     let mut rig = Rig::new(&["svs"], &["corrupt=0.02"]);
     let alarm = |raised| {
         let device = rig.bus.setup().devices[0].id;
-        Remark::Alarm { device, field: "ias".into(), raised, bell: false, text: "fast".into() }
+        LogEvent::Alarm { device, field: "ias".into(), raised, bell: false, text: "fast".into() }
     };
-    for remark in [Remark::Marker { text: "one".into() }, alarm(true), alarm(false), Remark::Marker { text: "".into() }]
+    for log_event in
+        [LogEvent::Marker { text: "one".into() }, alarm(true), alarm(false), LogEvent::Marker { text: "".into() }]
     {
         rig.run(1.0);
-        rig.bus.note(rig.now, Note::Remark(remark));
+        rig.bus.note(rig.now, Note::Log(log_event));
     }
     let rig = run(rig, 1.0);
     let damage = seen(&rig.events).iter().filter(|it| matches!(it, Seen::Frame(frame) if frame.is_damage())).count();
@@ -151,7 +152,7 @@ fn a_torn_or_damaged_file_plays_as_far_as_it_can_and_says_so() {
 /// One a millisecond, from the first.
 fn markers(count: usize) -> Vec<u8> {
     let setup = note(START, Note::Setup(Arc::default()));
-    let marker = |ms| note(at(ms as u64), Note::Remark(Remark::Marker { text: "".into() }));
+    let marker = |ms| note(at(ms as u64), Note::Log(LogEvent::Marker { text: "".into() }));
     record(&[setup].into_iter().chain((1..=count).map(marker)).collect::<Vec<_>>())
 }
 
@@ -169,12 +170,12 @@ fn a_file_is_read_only_as_far_as_it_is_played() {
 
 #[test]
 fn a_seek_past_the_index_does_not_decode_the_rest_of_the_file() {
-    let file = on_disk(&markers(LONGEST_LEAP + 100));
+    let file = on_disk(&markers(UNINDEXED_SEEK_LIMIT + 100));
     let mut player = Player::unindexed(reader::open(file.path(), &[]).unwrap()).unwrap();
     player.seek(at(500), &mut |_, _| {});
     assert_eq!(player.position, at(500));
     player.seek(Time::NEVER, &mut |_, _| {});
-    assert!(!player.at_end && (at(500)..at(LONGEST_LEAP as u64)).contains(&player.position));
+    assert!(!player.at_end && (at(500)..at(UNINDEXED_SEEK_LIMIT as u64)).contains(&player.position));
 }
 
 #[test]

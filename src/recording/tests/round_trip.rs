@@ -1,9 +1,7 @@
 //! What is replayed is what was seen live.
 
 use super::*;
-use crate::bus::event::Written;
-use crate::bus::job::{Job, Order};
-use crate::profile::value::Value;
+use crate::model::{Job, Value, WriteRecord, WriteRequest};
 
 #[test]
 fn every_device_replays_as_it_was_seen_live_on_a_clean_line_and_a_dirty_one() {
@@ -30,21 +28,21 @@ fn labels_chosen_fields_markers_and_a_move_are_kept() {
     let chosen = device("modbus:9").choosing(&["holding:10:f32:CDAB".into(), "coil:0-3".into()]).unwrap();
     let mut rig = rig_of(vec![Device { label: Some("Büro 2".into()), ..device("vts-co2:7") }, chosen], &[]);
     rig.run(1.5);
-    rig.bus.note(rig.now, Note::Remark(Remark::Marker { text: "door \"A\" open".into() }));
+    rig.bus.note(rig.now, Note::Log(LogEvent::Marker { text: "door \"A\" open".into() }));
     let device = rig.bus.setup().devices[0].clone();
-    let order = Order::Set(vec![(device.profile.field("address").unwrap(), Value::Int(12))]);
-    assert!(rig.job(Job::Change { device, order, manner: Default::default() }).is_success());
+    let write = WriteRequest::Set(vec![(device.profile.field("address").unwrap(), Value::Int(12))]);
+    assert!(rig.job(Job::Change { device, write, options: Default::default() }).is_success());
     let rig = run(rig, 2.0);
     let replayed = replay(&record(&outputs(&rig.records)));
     assert_same(&replayed, &seen(&rig.events));
     assert!(replayed.iter().any(|it| matches!(it, Seen::Setup(text) if text.contains("vts-co2:12@"))));
-    assert!(replayed.iter().any(|it| matches!(it, Seen::Remark(_, Remark::Write(_)))));
+    assert!(replayed.iter().any(|it| matches!(it, Seen::LogEvent(_, LogEvent::Write(_)))));
 }
 
 #[test]
 fn ports_stay_apart_in_one_file_whichever_speaks_first() {
     let rigs = [run(Rig::new(&BUS, &["split"]), 3.0), run(Rig::new(&["svs"], &["split"]), 1.0)];
-    let (recorder, disk) = (Recorder::default(), Memory::default());
+    let (recorder, disk) = (Recorder::default(), MemoryDisk::default());
     disk.attach(&recorder);
     let [bus, stream] = rigs.each_ref().map(|rig| outputs(&rig.records));
     for index in 0..bus.len().max(stream.len()) {
@@ -63,7 +61,7 @@ fn ports_stay_apart_in_one_file_whichever_speaks_first() {
 fn a_huge_profile_and_a_huge_marker_make_no_huge_packet() {
     let text = format!("{METER}{}", "# a long comment, with a µ in it\n".repeat(20_000));
     let mut rig = rig_of(vec![custom(&text, 1)], &[]);
-    rig.bus.note(START, Note::Remark(Remark::Marker { text: "é".repeat(50_000) }));
+    rig.bus.note(START, Note::Log(LogEvent::Marker { text: "é".repeat(50_000) }));
     let rig = run(rig, 1.5);
     let file = record(&outputs(&rig.records));
     assert_same(&replay(&file), &seen(&rig.events));
@@ -80,7 +78,7 @@ fn no_text_from_a_recording_can_steer_a_terminal() {
     let mut device = Device { port: bad(), label: Some(bad()), chosen: vec!["holding:5\r".into()], ..custom(&text, 1) };
     Arc::make_mut(&mut device.profile).name = bad();
     let (id, some) = (device.id, Some(bad()));
-    let written = Written {
+    let written = WriteRecord {
         device: bad(),
         target: bad(),
         name: bad(),
@@ -89,16 +87,16 @@ fn no_text_from_a_recording_can_steer_a_terminal() {
         outcome: bad(),
         detail: bad(),
     };
-    let remarks = [
-        Remark::Trouble { device: id, why: bad(), offline: true },
-        Remark::LinkDown { why: bad() },
-        Remark::Warning { text: bad() },
-        Remark::Marker { text: bad() },
-        Remark::Write(written),
-        Remark::Alarm { device: id, field: bad(), raised: true, bell: false, text: bad() },
+    let log_events = [
+        LogEvent::Trouble { device: id, why: bad(), offline: true },
+        LogEvent::LinkDown { why: bad() },
+        LogEvent::Warning { text: bad() },
+        LogEvent::Marker { text: bad() },
+        LogEvent::Write(written),
+        LogEvent::Alarm { device: id, field: bad(), raised: true, bell: false, text: bad() },
     ];
     let setup = Note::Setup(Arc::new(Setup { port: bad(), devices: vec![device.into()], ..Setup::default() }));
-    let notes: Vec<_> = [setup].into_iter().chain(remarks.map(Note::Remark)).map(|it| note(START, it)).collect();
+    let notes: Vec<_> = [setup].into_iter().chain(log_events.map(Note::Log)).map(|it| note(START, it)).collect();
     let events = drain(&mut Reader::new(&record(&notes)[..], &[]).unwrap(), PORT).unwrap();
     assert_eq!(events.len(), notes.len());
     for event in events {
@@ -133,7 +131,7 @@ fn a_recording_in_format_1_opens_whole() {
         samples(seen).into_iter().map(row).collect::<Vec<_>>()
     };
     let kind = |it: &Seen| match it {
-        Seen::Remark(_, remark) => serde_json::to_value(remark).unwrap()["note"].as_str().map(String::from),
+        Seen::LogEvent(_, log_event) => serde_json::to_value(log_event).unwrap()["note"].as_str().map(String::from),
         Seen::Frame(frame) if frame.is_damage() => Some(frame.verdict.name().into()),
         _ => None,
     };

@@ -1,11 +1,12 @@
 //! Decoding an old run with another profile.
 
 use super::*;
+use crate::model::Value;
 use crate::recording::{Substitute, reader};
 
 /// Each port's devices.
 fn recording(ports: Vec<Vec<Device>>) -> tempfile::NamedTempFile {
-    let (recorder, disk) = (Recorder::default(), Memory::default());
+    let (recorder, disk) = (Recorder::default(), MemoryDisk::default());
     disk.attach(&recorder);
     for (devices, port) in ports.into_iter().zip(0..) {
         recorder.take(PortId(port), &outputs(&run(rig_of(devices, &[]), 0.9).records));
@@ -36,7 +37,7 @@ fn first_fields(file: &tempfile::NamedTempFile, substitute: Substitute) -> Resul
 fn the_recorded_bytes_are_decoded_anew() {
     let file = recording(vec![vec![device("vts-co2:7").choosing(&["co2".into()]).unwrap()]]);
     let events = drain(&mut reader::open(file.path(), &[corrected("mine", None)]).unwrap(), PORT).unwrap();
-    assert_eq!(samples(&seen(&events))[0].values, [crate::profile::value::Value::Int(2)]);
+    assert_eq!(samples(&seen(&events))[0].values, [Value::Int(2)]);
     assert!(matches!(&events[0], Event::Setup(setup) if setup.devices[0].fields == [0]));
 }
 

@@ -1,6 +1,6 @@
-//! The task of one port: feeds its bus with bytes and commands, and carries out what the bus puts out.
+//! The task of one port: feeds its bus with bytes and commands, and acts on the bus's outputs.
 
-mod opening;
+mod link_manager;
 
 use std::collections::HashSet;
 use std::io;
@@ -11,219 +11,239 @@ use std::time::Duration;
 use tokio::sync::mpsc::Receiver;
 use tokio::sync::mpsc::error::TryRecvError;
 
-use super::mailbox::Mailbox;
-use super::{Command, Options};
+use super::channels::{Command, EventQueue, Options};
 use crate::bus::Bus;
-use crate::bus::device::DeviceId;
-use crate::bus::event::{Entry, Event, Note, Output, Remark};
-use crate::bus::setup::{PortId, Setup};
+use crate::drivers;
 use crate::files::backup;
-use crate::files::write_log::WriteLog;
+use crate::files::write_log::{LogError, WriteLog};
 use crate::link::Link;
+use crate::model::{DeviceId, Entry, Event, LogEvent, Note, Output, PortId, Setup};
 use crate::platform::clock;
 use crate::recording::recorder::Recorder;
 use crate::time::{Time, millis};
-use opening::Opening;
+use link_manager::{LinkManager, warn};
 
 /// A fast stream is read this often, not at each frame. Its times stay within 5 ms, at a fraction of the wake-ups.
 const BATCH: Duration = Duration::from_micros(4300);
-/// A frame is dated back by the wire time of the bytes behind it, so a busy line can be left a little longer.
+/// A frame is backdated by the wire time of the bytes after it, so reads of a busy line can be further apart.
 const LONGEST_BATCH: Duration = Duration::from_micros(5300);
 /// The runtime's timer is good to a millisecond or two, which is a whole Modbus gap. Shorter waits block instead.
-const COARSE: Duration = millis(3);
-/// A terminal gives 4 kB a read, and the kernel holds 64 kB more for it.
+const SHORTEST_ASYNC_WAIT: Duration = millis(3);
+/// A terminal returns at most 4 kB for each read, and the kernel buffers 64 kB more.
 const MOST_READS_TO_CATCH_UP: usize = 32;
 /// How long the log of writes gets to store its last lines.
-const LOG_WIND_DOWN: Duration = millis(250);
+const LOG_FLUSH_TIMEOUT: Duration = millis(250);
 
 pub struct Context {
     pub id: PortId,
     pub options: Options,
-    pub mailbox: Arc<Mailbox>,
+    pub events: Arc<EventQueue>,
     pub recorder: Recorder,
 }
 
-struct Driver {
+struct PortTask {
     context: Context,
     bus: Bus,
-    link: Option<Link>,
-    opening: Opening,
+    manager: LinkManager,
     log: WriteLog,
-    /// So that a log that cannot be written is not reported for each line.
-    log_failure: Option<String>,
+    /// The last failure of the log, so that the same one is not reported for each line.
+    log_failure: Option<LogError>,
     batch: Duration,
     inbox: Option<Receiver<Command>>,
     outputs: Vec<Output>,
-    announced: HashSet<DeviceId>,
-    is_retired: bool,
+    /// In quiet mode, the devices whose first sample has been published.
+    sampled: HashSet<DeviceId>,
+    is_removed: bool,
 }
 
 pub async fn run(context: Context, setup: Setup, inbox: Receiver<Command>) {
     let folder = context.options.state_folder_of(&setup);
-    let bus = Bus::new(clock::now(), setup, context.options.policy, Rc::new(backup::Folder(folder.clone())));
-    let mut driver = Driver {
+    let backups = Rc::new(backup::Folder(folder.clone()));
+    let bus = Bus::new(clock::now(), setup, context.options.policy, drivers::families(), backups);
+    let mut task = PortTask {
+        manager: LinkManager::new(context.options.pins),
         context,
         bus,
-        link: None,
-        opening: Opening::default(),
         log: WriteLog::new(folder),
         log_failure: None,
         batch: BATCH,
         inbox: Some(inbox),
         outputs: vec![],
-        announced: HashSet::new(),
-        is_retired: false,
+        sampled: HashSet::new(),
+        is_removed: false,
     };
-    driver.bus.skip_values(driver.context.options.quiet);
+    task.bus.skip_values(task.context.options.quiet);
     let mut buffer = vec![0; 16 << 10];
     loop {
-        if clock::now() >= driver.open_at() {
-            driver.flush().await;
-            driver.open().await;
+        if clock::now() >= task.manager.open_at(&task.bus) {
+            task.flush().await;
+            task.open().await;
         }
-        driver.look_round();
-        driver.follow_log();
-        let wake = driver.bus.step(clock::now());
-        let undisturbed = driver.flush().await;
-        if driver.bus.is_finished() {
-            return driver.finish().await;
-        } else if undisturbed {
-            driver.wait(wake, &mut buffer).await;
+        task.manager.run_checks(&mut task.bus);
+        task.poll_log();
+        let wake = task.bus.step(clock::now());
+        let can_wait = task.flush().await;
+        if task.bus.is_finished() {
+            return task.finish().await;
+        } else if can_wait {
+            task.wait(wake, &mut buffer).await;
         }
     }
 }
 
-impl Driver {
+impl PortTask {
+    async fn open(&mut self) {
+        let Some(path) = self.manager.current_path(&mut self.bus) else { return };
+        let mut opening = std::pin::pin!(Link::open(&path, self.bus.line()));
+        let opened = match self.inbox.is_some() {
+            // Connecting can take seconds, and a stop must not have to wait for it.
+            true => loop {
+                let Some(inbox) = &mut self.inbox else { return };
+                tokio::select! {
+                    biased;
+                    opened = &mut opening => break opened,
+                    command = inbox.recv() => self.handle_command(clock::now(), command),
+                }
+            },
+            // The port is stopping, but needs its link to finish a write.
+            false => opening.await,
+        };
+        self.manager.finish_opening(&mut self.bus, opened, &path).await;
+    }
+
     async fn finish(mut self) {
         // The port gets its settings back before anything that may stall.
-        self.link = None;
-        if self.is_retired {
+        self.manager.link = None;
+        if self.is_removed {
             self.bus.set_devices(clock::now(), vec![], false);
         }
-        let give_up = clock::now() + LOG_WIND_DOWN;
-        while self.log.is_busy() && clock::now() < give_up {
+        let deadline = clock::now() + LOG_FLUSH_TIMEOUT;
+        while self.log.is_busy() && clock::now() < deadline {
             std::thread::sleep(millis(1));
-            self.follow_log();
+            self.poll_log();
         }
         if self.log.is_busy() {
-            self.warn(self.log.stall());
+            warn(&mut self.bus, self.log.stall_error().to_string());
         }
         self.flush().await;
     }
 
-    fn warn(&mut self, text: String) {
-        self.bus.note(clock::now(), Note::Remark(Remark::Warning { text }));
-    }
-
-    fn follow_log(&mut self) {
+    fn poll_log(&mut self) {
         let failure = self.log.take_failure();
         self.warn_of_log(failure);
         self.bus.set_log_busy(self.log.is_busy());
     }
 
-    fn warn_of_log(&mut self, failure: Option<String>) {
-        if let Some(why) = failure.filter(|why| self.log_failure.as_ref() != Some(why)) {
-            self.log_failure = Some(why.clone());
-            self.warn(why);
+    fn warn_of_log(&mut self, failure: Option<LogError>) {
+        if let Some(error) = failure
+            && !self.log_failure.as_ref().is_some_and(|last| last.has_same_cause(&error))
+        {
+            warn(&mut self.bus, error.to_string());
+            self.log_failure = Some(error);
         }
     }
 
-    /// Carries out and passes on what the bus has put out. `false` if that gave the bus something new to act on.
+    /// Acts on the bus's outputs and publishes them. Returns `false` if the bus must be stepped again before any wait.
     async fn flush(&mut self) -> bool {
         let mut outputs = std::mem::take(&mut self.outputs);
         self.bus.take_outputs(&mut outputs);
-        let mut undisturbed = true;
+        let mut can_wait = true;
         for output in &outputs {
             match output {
-                Output::Tap(record) => match (&record.entry, &mut self.link) {
+                Output::Record(record) => match (&record.entry, &mut self.manager.link) {
                     (Entry::Sent(bytes), Some(link)) => {
                         if let Err(error) = link.write(bytes) {
-                            self.lose_link(&error);
-                            undisturbed = false;
+                            self.manager.lose_link(&mut self.bus, &error);
+                            can_wait = false;
                         }
                     }
                     (Entry::Note(Note::Line(line)), Some(_)) => {
-                        self.set_line(*line).await;
-                        undisturbed = false;
+                        self.manager.set_line(&mut self.bus, *line).await;
+                        can_wait = false;
                     }
-                    (Entry::Note(Note::Setup(_)), Some(_)) => undisturbed &= self.set_pins(),
+                    (Entry::Note(Note::Setup(_)), Some(_)) => can_wait &= self.manager.set_pins(&mut self.bus),
                     _ => {}
                 },
-                Output::Log(time, written) => {
+                Output::WriteLog(time, written) => {
                     let failure = self.log.add(*time, written.clone()).err();
                     self.warn_of_log(failure);
-                    undisturbed = false;
+                    can_wait = false;
                 }
-                Output::Event(Event::Frame(frame)) if frame.verdict.is_bad() => undisturbed &= !self.look_for_rivals(),
-                Output::Event(Event::Remark(_, Remark::Trouble { .. })) => undisturbed &= !self.look_for_rivals(),
+                Output::Event(Event::Frame(frame)) if !frame.verdict.is_bad() => {}
+                Output::Event(Event::Frame(_) | Event::Log(_, LogEvent::Trouble { .. })) => {
+                    can_wait &= !self.manager.check_other_users(&mut self.bus)
+                }
                 Output::Event(_) => {}
             }
         }
         if self.bus.take_hang_up() {
-            self.link = None;
+            self.manager.link = None;
         }
         self.publish(&mut outputs);
         self.outputs = outputs;
-        undisturbed
+        can_wait
     }
 
     fn publish(&mut self, outputs: &mut Vec<Output>) {
-        let _turn = self.context.mailbox.turn();
+        let _order = self.context.events.lock_order();
         self.context.recorder.take(self.context.id, outputs);
-        let (quiet, announced) = (self.context.options.quiet, &mut self.announced);
+        let (quiet, sampled) = (self.context.options.quiet, &mut self.sampled);
         let mut events = outputs
             .drain(..)
             .filter_map(|output| if let Output::Event(event) = output { Some(event) } else { None })
             .filter(|event| match event {
                 Event::Frame(frame) => !quiet || frame.verdict.is_bad(),
-                Event::Sample(sample) => !quiet || announced.insert(sample.device),
-                Event::Remark(_, Remark::Trouble { .. } | Remark::LinkDown { .. }) => {
-                    announced.clear();
+                Event::Sample(sample) => !quiet || sampled.insert(sample.device),
+                Event::Log(_, LogEvent::Trouble { .. } | LogEvent::LinkDown { .. }) => {
+                    sampled.clear();
                     true
                 }
                 _ => true,
             })
             .peekable();
         if events.peek().is_some() {
-            self.context.mailbox.post(self.context.id, &mut events);
+            self.context.events.post(self.context.id, &mut events);
         }
     }
 
     async fn wait(&mut self, wake: Time, buffer: &mut [u8]) {
-        let wake = wake.min(self.open_at());
+        let wake = wake.min(self.manager.open_at(&self.bus));
         let longest = if self.log.is_busy() { millis(4) } else { Duration::from_secs(60) };
-        let wait = (wake.min(self.look_round_at()) - clock::now()).min(longest);
+        let wait = (wake.min(self.manager.checks_due()) - clock::now()).min(longest);
         let batching = self.bus.is_only_streaming();
         let (mut read, mut command) = (None, None);
-        if batching || wait <= COARSE {
+        if batching || wait <= SHORTEST_ASYNC_WAIT {
             std::thread::sleep(if batching { self.batch } else { wait });
-            read = self.link.as_mut().map(|link| link.read_now(buffer));
+            read = self.manager.link.as_mut().map(|link| link.read_now(buffer));
             command = self.inbox.as_mut().and_then(|inbox| match inbox.try_recv() {
                 Err(TryRecvError::Empty) => None,
                 received => Some(received.ok()),
             });
         } else {
             tokio::select! {
-                Some(result) = async { Some(self.link.as_mut()?.read(buffer).await) } => read = Some(result),
+                Some(result) = async { Some(self.manager.link.as_mut()?.read(buffer).await) } => read = Some(result),
                 Some(received) = async { Some(self.inbox.as_mut()?.recv().await) } => command = Some(received),
                 () = tokio::time::sleep(wait - millis(2)) => {}
             }
         }
-        let mut may_be_more = read.is_none_or(|read| self.hear(read, buffer));
-        // If we were held up past a deadline, all that came meanwhile was in time, and at the old line settings.
+        let mut may_be_more = read.is_none_or(|read| self.handle_read(read, buffer));
+        // If this thread ran late and missed a deadline, read all buffered bytes before the bus acts on it. They count
+        // as having arrived in time, and at the current line settings.
         for _ in 0..MOST_READS_TO_CATCH_UP {
-            let Some(link) = self.link.as_mut().filter(|_| may_be_more && clock::now() >= wake) else { break };
-            let read = link.read_now(buffer);
-            may_be_more = self.hear(read, buffer);
+            let read = match &mut self.manager.link {
+                Some(link) if may_be_more && clock::now() >= wake => link.read_now(buffer),
+                _ => break,
+            };
+            may_be_more = self.handle_read(read, buffer);
         }
         if let Some(command) = command {
-            self.obey(clock::now(), command);
+            self.handle_command(clock::now(), command);
         }
     }
 
-    /// Says whether there were any bytes.
-    fn hear(&mut self, read: io::Result<usize>, buffer: &[u8]) -> bool {
-        if let Some(errors) = self.link.as_mut().and_then(Link::take_errors) {
+    /// Returns whether any bytes were read.
+    fn handle_read(&mut self, read: io::Result<usize>, buffer: &[u8]) -> bool {
+        if let Some(errors) = self.manager.link.as_mut().and_then(Link::take_errors) {
             self.bus.note(clock::now(), Note::LineErrors(errors));
         }
         match &read {
@@ -232,19 +252,19 @@ impl Driver {
                 self.batch = (BATCH + self.bus.line().wire_time(*count) / 2).min(LONGEST_BATCH);
                 self.bus.heard(clock::now(), &buffer[..*count]);
             }
-            Err(error) => self.lose_link(error),
+            Err(error) => self.manager.lose_link(&mut self.bus, error),
         }
         read.is_ok_and(|count| count > 0)
     }
 
-    /// `None` is the end of the commands, and so of the port.
-    fn obey(&mut self, now: Time, command: Option<Command>) {
+    /// `None` means that the command channel has closed, which stops the port.
+    fn handle_command(&mut self, now: Time, command: Option<Command>) {
         match command {
             Some(Command::Devices { devices, listening }) => self.bus.set_devices(now, devices, listening),
             Some(Command::Submit(id, job)) => self.bus.submit(id, job),
-            Some(Command::Retire) => self.is_retired = true,
+            Some(Command::Retire) => self.is_removed = true,
             Some(Command::Cancel(id)) => self.bus.cancel(id),
-            Some(Command::Remark(remark)) => self.bus.note(now, Note::Remark(remark)),
+            Some(Command::Log(log_event)) => self.bus.note(now, Note::Log(log_event)),
             None => {
                 self.inbox = None;
                 self.bus.stop(now);

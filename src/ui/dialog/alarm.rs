@@ -1,83 +1,75 @@
 //! Setting a field's alarm limits.
 
-use ratatui::style::Style;
-use ratatui::text::{Line, Span};
-
-use super::entry::Entry;
 use super::menu::{Item, Menu};
-use super::{Dialog, Next, View};
-use crate::bus::device::{Device, DeviceId};
-use crate::profile::field::{FieldId, Level, Limits};
+use super::{Dialog, Key, Next, NextResult, TextInput, UiContext, UiError, View, moved};
+use crate::model::{Device, DeviceId, FieldId, Level, Limits};
 use crate::text::parse_decimal;
-use crate::ui::desk::{Desk, Refusal};
-use crate::ui::key::{Key, moved};
+use crate::ui::error::DeviceError;
+use crate::ui::view::{Line, Span, Style};
 
 const LABELS: [&str; 3] = ["High limit", "Low limit", "Hysteresis"];
 
 struct AlarmForm {
     device: DeviceId,
     field: FieldId,
-    entries: [Entry; 3],
+    entries: [TextInput; 3],
     bell: bool,
     /// The bell's row comes after the entries.
     at: usize,
 }
 
 /// Asks which field, unless one is selected.
-pub fn open(device: &Device, selected: Option<FieldId>) -> Result<Box<dyn Dialog>, Refusal> {
+pub fn open(device: &Device, selected: Option<FieldId>) -> NextResult {
     let (id, fields) = (device.id, &device.profile.fields);
     let numeric: Vec<_> = device.fields.iter().copied().filter(|id| fields[*id].coding.is_numeric()).collect();
     let item = |&field: &FieldId| {
         let about = if device.alarms.iter().any(|alarm| alarm.0 == field) { "has an alarm" } else { "" };
-        Item::new(["", &fields[field].label, about], move |desk| {
-            Ok(Next::Open(AlarmForm::of(&desk.device(id)?.1, field)))
-        })
+        Item::new(["", &fields[field].label, about], move |context| Ok(AlarmForm::open(&context.device(id)?.1, field)))
     };
     match (selected.filter(|field| numeric.contains(field)), &numeric[..]) {
-        (_, []) => Err(format!("{} has no reading that is a number.", device.title())),
-        (Some(field), _) | (_, &[field]) => Ok(AlarmForm::of(device, field)),
-        _ => Ok(Box::new(Menu::new(format!("Alarms · {}", device.title()), numeric.iter().map(item).collect()))),
+        (_, []) => Err(DeviceError::NoNumericField(device.title()).into()),
+        (Some(field), _) | (_, &[field]) => Ok(AlarmForm::open(device, field)),
+        _ => Ok(Menu::new(format!("Alarms · {}", device.title()), numeric.iter().map(item).collect()).open()),
     }
 }
 
 impl AlarmForm {
-    fn of(device: &Device, field: FieldId) -> Box<AlarmForm> {
+    fn open(device: &Device, field: FieldId) -> Next {
         let limits = device.alarms.iter().find(|alarm| alarm.0 == field).map(|alarm| alarm.1).unwrap_or_default();
         let numbers = [limits.high, limits.low, Some(limits.hysteresis).filter(|it| *it != 0.0)];
-        let entries = numbers.map(|number| Entry::new(number.map(|it| it.to_string()).unwrap_or_default()));
-        Box::new(AlarmForm { device: device.id, field, entries, bell: limits.bell, at: 0 })
+        let entries = numbers.map(|number| TextInput::new(number.map(|it| it.to_string()).unwrap_or_default()));
+        Next::Open(Box::new(AlarmForm { device: device.id, field, entries, bell: limits.bell, at: 0 }))
     }
 
-    fn limits(&self) -> Result<Option<Limits>, Refusal> {
-        let number = |entry: &Entry| Some(entry.text()).filter(|text| !text.is_empty()).map(parse_decimal).transpose();
+    fn limits(&self) -> Result<Option<Limits>, DeviceError> {
+        let number =
+            |entry: &TextInput| Some(entry.text()).filter(|text| !text.is_empty()).map(parse_decimal).transpose();
         let [high, low, hysteresis] =
-            self.entries.each_ref().map(|entry| number(entry).map_err(|error| error.to_string()));
+            self.entries.each_ref().map(|entry| number(entry).map_err(DeviceError::LimitNumber));
         let limits = Limits { high: high?, low: low?, hysteresis: hysteresis?.unwrap_or(0.0), bell: self.bell };
-        Ok(limits.high.or(limits.low).map(|_| limits.check()).transpose()?)
+        let is_set = limits.high.is_some() || limits.low.is_some();
+        is_set.then(|| limits.check()).transpose().map_err(DeviceError::Alarm)
     }
 
-    fn apply(&self, desk: &mut Desk) -> Result<(), Refusal> {
-        let ((port, device), limits) = (desk.device(self.device)?, self.limits()?);
+    fn apply(&self, context: &mut UiContext) -> Result<(), UiError> {
+        let ((port, device), limits) = (context.device(self.device)?, self.limits()?);
         let mut device = Device::clone(&device);
-        device.set_alarm(self.field, limits)?;
-        let text = format!(
-            "{} {}.",
-            device.profile.fields[self.field].label,
-            if limits.is_some() { "has an alarm" } else { "has no alarm" }
-        );
-        let (live, store) = desk.live()?;
+        device.set_alarm(self.field, limits).map_err(DeviceError::Alarm)?;
+        let state = if limits.is_some() { "has an alarm" } else { "has no alarm" };
+        let text = format!("{} {state}. w saves the bench.", device.profile.fields[self.field].label);
+        let (live, store) = context.live()?;
         live.replace(port, device, store)?;
-        desk.say(Level::Good, text + " w saves the bench.");
+        context.notify(Level::Good, text);
         Ok(())
     }
 }
 
 impl Dialog for AlarmForm {
-    fn key(&mut self, key: &Key, desk: &mut Desk) -> Next {
-        match (key.name.as_str(), key.stride()) {
+    fn key(&mut self, key: &Key, context: &mut UiContext) -> Next {
+        match (key.name.as_str(), key.list_step()) {
             ("Esc", _) => return Next::Close,
             ("Enter", _) if self.limits().is_ok() => {
-                self.apply(desk).unwrap_or_else(|why| desk.say(Level::Warning, why));
+                self.apply(context).unwrap_or_else(|why| context.notify(Level::Warning, why));
                 return Next::Close;
             }
             (_, Some(by)) => self.at = moved(self.at, by, LABELS.len() + 1),
@@ -89,31 +81,23 @@ impl Dialog for AlarmForm {
         Next::Stay
     }
 
-    fn view(&self, view: &mut View, desk: &Desk) {
-        let (theme, Some(watched)) = (view.theme, desk.store.watched(self.device)) else { return };
-        let field = &watched.device.profile.fields[self.field];
+    fn view(&self, view: &mut View, context: &UiContext) {
+        let (theme, Some(watched)) = (view.theme, context.store.watched(self.device)) else { return };
+        let field = watched.field(self.field);
         view.title = format!("Alarm on {} · {}", field.label, watched.device.title());
-        view.head = view.text(
-            &format!("Last read: {}. Leave both limits empty for no alarm.", field.show(&watched.values[self.field])),
-            theme.dim,
-        );
+        let last = field.show(&watched.values[self.field]);
+        view.head = view.text(&format!("Last read: {last}. Leave both limits empty for no alarm."), theme.dim);
         view.head.push(Line::default());
         for (index, (label, entry)) in LABELS.iter().zip(&self.entries).enumerate() {
             let mut line = Line::from(format!("{label:<13}"));
-            line.extend(if index == self.at {
-                entry.spans(24, Style::new())
-            } else {
-                vec![Span::raw(entry.text().to_string())]
-            });
-            line.push_span(Span::styled(
-                format!(" {}", if entry.text().is_empty() && index != self.at { "" } else { &field.unit }),
-                theme.dim,
-            ));
+            line.extend(entry.spans(index == self.at, 24, Style::new()));
+            let unit = if entry.text().is_empty() && index != self.at { "" } else { &field.unit };
+            line.push_span(Span::styled(format!(" {unit}"), theme.dim));
             view.list.push(line);
         }
         view.list.push(format!("{:<13}{}", "Bell", if self.bell { "on" } else { "off" }).into());
         view.selected = Some(self.at);
-        view.foot = self.limits().err().iter().flat_map(|why| view.objection(why)).collect();
+        view.foot = self.limits().err().iter().flat_map(|why| view.error(why)).collect();
         view.keys = vec![("↑↓", "select"), ("Enter", "apply"), ("Esc", "cancel")];
         view.keys.extend((self.at == LABELS.len()).then_some(("Space", "switch")));
     }

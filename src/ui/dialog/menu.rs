@@ -1,28 +1,18 @@
 //! A list to pick from, filtered by typing.
 
-use ratatui::text::{Line, Span};
-
-use super::entry::Entry;
-use super::{Dialog, Next, View};
-use crate::ui::actions::Action;
-use crate::ui::desk::{Desk, Refusal};
-use crate::ui::key::{Key, moved};
-use crate::ui::view::{pad, width};
-
-pub type Then = Box<dyn Fn(&str, &mut Desk) -> Result<Next, Refusal>>;
+use super::{Action, Dialog, Key, Next, NextResult, OnSubmit, TextInput, UiContext, UiError, View, moved};
+use crate::ui::view::{Line, Span, pad, width};
 
 pub struct Item {
-    /// A key, a name, and a word about it.
+    /// The key, the name and a short description.
     columns: [String; 3],
-    then: Then,
+    on_submit: OnSubmit,
 }
 
 impl Item {
-    pub fn new(columns: [&str; 3], then: impl Fn(&mut Desk) -> Result<Next, Refusal> + 'static) -> Item {
-        Item {
-            columns: columns.map(|text| crate::text::printable(text).into()),
-            then: Box::new(move |_, desk| then(desk)),
-        }
+    pub fn new(columns: [&str; 3], on_submit: impl Fn(&mut UiContext) -> NextResult + 'static) -> Item {
+        let columns = columns.map(|text| crate::text::printable(text).into());
+        Item { columns, on_submit: Box::new(move |_, context| on_submit(context)) }
     }
 }
 
@@ -33,11 +23,11 @@ pub struct Menu {
     placeholder: &'static str,
     items: Vec<Item>,
     /// What to do with the typed text itself, which is offered as a last row under this verb.
-    typed: Option<(&'static str, Then)>,
-    filter: Entry,
+    typed: Option<(&'static str, OnSubmit)>,
+    filter: TextInput,
     at: usize,
-    objection: Option<Refusal>,
-    /// It is all that is on the screen, so `q` quits unless something has been typed.
+    error: Option<UiError>,
+    /// Nothing else is on the screen, so `q` quits unless something has been typed.
     pub stands_alone: bool,
 }
 
@@ -46,11 +36,15 @@ impl Menu {
         Menu { title: title.into(), items, placeholder: "type to search", ..Menu::default() }
     }
 
-    pub fn or_typed(self, intro: String, placeholder: &'static str, verb: &'static str, then: Then) -> Menu {
-        Menu { intro, placeholder, typed: Some((verb, then)), ..self }
+    pub fn or_typed(self, intro: String, placeholder: &'static str, verb: &'static str, on_submit: OnSubmit) -> Menu {
+        Menu { intro, placeholder, typed: Some((verb, on_submit)), ..self }
     }
 
-    /// The one named as typed comes first, and then those whose name begins so.
+    pub fn open(self) -> Next {
+        Next::Open(Box::new(self))
+    }
+
+    /// The items that match the filter: an exact name first, then names that start with the text, then the rest.
     fn matches(&self) -> Vec<&Item> {
         let typed = self.filter.text().to_lowercase();
         let passes = |item: &&Item| {
@@ -65,28 +59,28 @@ impl Menu {
         matches
     }
 
-    fn offer(&self) -> Option<&(&'static str, Then)> {
-        self.typed.as_ref().filter(|_| !self.filter.text().is_empty())
+    fn offer(&self) -> Option<&(&'static str, OnSubmit)> {
+        if self.filter.text().is_empty() { None } else { self.typed.as_ref() }
     }
 
-    /// A path is taken as typed, before any row that merely holds it: `/dev/ttyUSB1` must not open `/dev/ttyUSB10`.
+    /// A typed path comes before the rows that contain it, so that `/dev/ttyUSB1` does not open `/dev/ttyUSB10`.
     fn offer_comes_first(&self) -> bool {
         self.offer().is_some() && self.filter.text().contains('/')
     }
 }
 
 impl Dialog for Menu {
-    fn key(&mut self, key: &Key, desk: &mut Desk) -> Next {
-        self.objection = None;
+    fn key(&mut self, key: &Key, context: &mut UiContext) -> Next {
+        self.error = None;
         let mut choices: Vec<_> =
-            self.matches().into_iter().map(|item| &item.then).chain(self.offer().map(|offer| &offer.1)).collect();
+            self.matches().into_iter().map(|item| &item.on_submit).chain(self.offer().map(|offer| &offer.1)).collect();
         choices.rotate_right(self.offer_comes_first().into());
-        match (key.name.as_str(), key.stride()) {
+        match (key.name.as_str(), key.list_step()) {
             ("Esc", _) => return Next::Close,
             ("q", _) if self.stands_alone && self.filter.text().is_empty() => return Next::Do(Action::Quit),
-            ("Enter", _) => match choices.get(self.at).map(|then| then(self.filter.text(), desk)) {
+            ("Enter", _) => match choices.get(self.at).map(|on_submit| on_submit(self.filter.text(), context)) {
                 Some(Ok(next)) => return next,
-                refused => self.objection = refused.and_then(Result::err),
+                refused => self.error = refused.and_then(Result::err),
             },
             (_, Some(by)) => self.at = moved(self.at, by, choices.len()),
             _ if self.filter.edit(key) => self.at = 0,
@@ -95,7 +89,7 @@ impl Dialog for Menu {
         Next::Stay
     }
 
-    fn view(&self, view: &mut View, _: &Desk) {
+    fn view(&self, view: &mut View, _: &UiContext) {
         let theme = view.theme;
         view.title.clone_from(&self.title);
         if !self.intro.is_empty() {
@@ -118,11 +112,8 @@ impl Dialog for Menu {
             view.list = view.text("  Nothing matches.", theme.dim);
         }
         view.reserved = self.items.len();
-        view.foot = self.objection.iter().flat_map(|why| view.objection(why)).collect();
-        view.keys = vec![
-            ("↑↓", "select"),
-            ("Enter", "choose"),
-            if self.stands_alone { ("q", "quit") } else { ("Esc", "close") },
-        ];
+        view.foot = self.error.iter().flat_map(|why| view.error(why)).collect();
+        let leave = if self.stands_alone { ("q", "quit") } else { ("Esc", "close") };
+        view.keys = vec![("↑↓", "select"), ("Enter", "choose"), leave];
     }
 }

@@ -1,32 +1,25 @@
-//! Dialogs. Each turns keys into a [`Next`] and describes itself as a [`View`]; one function draws them all.
+//! Dialogs. Each turns keys into a [`Next`] and describes itself as a `View`; one function draws them all.
 
 mod alarm;
-mod commands;
-mod entry;
+pub mod commands;
 mod menu;
-mod page;
-mod pages;
-mod pickers;
+pub mod pages;
+pub mod pickers;
 mod prompt;
-mod prompts;
-mod question;
-mod send;
+pub mod prompts;
+pub mod send;
 mod settings;
+mod text_input;
 mod view;
 
 use super::actions::Action;
-use super::desk::Desk;
-use super::key::Key;
-use super::store::Tile;
-use crate::bus::event::{Event, JobId};
-pub use commands::order;
-pub use entry::LONGEST_ENTRY;
-pub use pages::{about, events, health, read_as};
-pub use pickers::{help, ports};
-pub use prompts::{go_to, marker, record, remove, save_bench, search};
-pub use send::send;
-use view::View;
-pub use view::draw;
+use super::context::UiContext;
+use super::error::UiError;
+use super::key::{Key, moved};
+use super::store::PaneId;
+use crate::model::{Event, JobId};
+pub use text_input::{MAX_INPUT_LENGTH, TextInput};
+pub use view::{View, draw};
 
 pub enum Next {
     Stay,
@@ -35,21 +28,26 @@ pub enum Next {
     Do(Action),
     CloseAndDo(Action),
     /// Closes, and goes to this pane.
-    Focus(Tile),
+    Focus(PaneId),
     /// Closes, and has the inspector look for these bytes.
     Search(Vec<u8>),
 }
 
+pub type NextResult = Result<Next, UiError>;
+
+/// What Enter does, given the text that was typed.
+type OnSubmit = Box<dyn Fn(&str, &mut UiContext) -> NextResult>;
+
 pub trait Dialog {
-    fn key(&mut self, key: &Key, desk: &mut Desk) -> Next;
+    fn key(&mut self, key: &Key, context: &mut UiContext) -> Next;
 
-    /// A step or report of any job.
-    fn event(&mut self, _: &Event, _: &mut Desk) {}
+    /// Called with the steps and reports of every job, including those that the dialog did not submit.
+    fn event(&mut self, _: &Event, _: &mut UiContext) {}
 
-    /// Whether this job is a change that the dialog began, and has not seen the end of.
+    /// Whether this job is a change that the dialog submitted and is still waiting for.
     fn is_changing(&self, _: JobId) -> bool {
         false
     }
 
-    fn view(&self, view: &mut View, desk: &Desk);
+    fn view(&self, view: &mut View, context: &UiContext);
 }

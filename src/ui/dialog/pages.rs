@@ -1,35 +1,66 @@
 //! The pages: events, a port's health, a device's particulars, and bytes read as numbers.
 
-use ratatui::style::Style;
-use ratatui::text::{Line, Span};
+use std::cell::Cell;
 
-use super::page::Page;
-use super::{Dialog, View};
-use crate::bus::device::DeviceId;
-use crate::bus::job::Job;
-use crate::bus::setup::PortId;
-use crate::profile::Origin;
-use crate::profile::coding::{Coding, Kind, Order};
-use crate::profile::value::Value;
-use crate::protocol::frame::Verdict;
-use crate::protocol::hex;
-use crate::text::grouped;
+use strum::IntoEnumIterator;
+
+use super::{Action, Dialog, Key, Next, NextResult, UiContext, View};
+use crate::model::{ByteOrder, Coding, DataType, DeviceId, Event, Job, JobId, Origin, PortId, Report, Value, Verdict};
+use crate::text::{grouped, hex};
 use crate::time::{brief, wall_clock};
-use crate::ui::desk::{Desk, Refusal};
-use crate::ui::view::pad;
+use crate::ui::view::{Line, Span, Style};
 
-impl View<'_> {
-    fn fact(&mut self, name: &str, value: &str, style: Style) {
-        self.list.extend(self.hanging(Span::styled(pad(&format!("{name} "), 15), self.theme.dim), value, style));
+type Fill = dyn Fn(&mut View, &UiContext, Option<&Report>);
+
+/// Something to read, which scrolls.
+struct Page {
+    fill: Box<Fill>,
+    /// A job whose report the page shows once it has come.
+    job: Option<JobId>,
+    report: Option<Box<Report>>,
+    /// The scroll position. It is a `Cell` because drawing clamps it, once the page's length is known.
+    top: Cell<usize>,
+}
+
+impl Page {
+    fn new(fill: impl Fn(&mut View, &UiContext, Option<&Report>) + 'static) -> Box<Page> {
+        Box::new(Page { fill: Box::new(fill), job: None, report: None, top: Cell::new(0) })
+    }
+}
+
+impl Dialog for Page {
+    fn key(&mut self, key: &Key, _: &mut UiContext) -> Next {
+        match Action::of(&key.name) {
+            Some(Action::Move(by)) => self.top.set(self.top.get().saturating_add_signed(by)),
+            Some(Action::Acknowledge) => return Next::Do(Action::Acknowledge),
+            Some(Action::Back | Action::Open | Action::Quit | Action::Events) => return Next::Close,
+            _ => {}
+        }
+        Next::Stay
+    }
+
+    fn event(&mut self, event: &Event, _: &mut UiContext) {
+        match event {
+            Event::Done(job, report) if Some(*job) == self.job => self.report = Some(report.clone()),
+            _ => {}
+        }
+    }
+
+    fn view(&self, view: &mut View, context: &UiContext) {
+        (self.fill)(view, context, self.report.as_deref());
+        let last = (view.head.len() + view.list.len() + view.foot.len()).saturating_sub(view.height.into());
+        self.top.set(self.top.get().min(last));
+        view.top = self.top.get();
+        view.keys = (last > 0).then_some(("↑↓", "scroll")).into_iter().chain([("Esc", "close")]).collect();
     }
 }
 
 pub fn events() -> Box<dyn Dialog> {
-    Page::new(|view, desk, _| {
+    Page::new(|view, context, _| {
         view.title = "Events, the newest first".into();
-        for event in desk.shown().events.iter().rev() {
-            let time = Span::styled(format!("{}  ", wall_clock(event.time)), view.theme.dim);
-            view.list.extend(view.hanging(time, &event.text, view.theme.level(event.level).not_bold()));
+        for event in context.shown().events.iter().rev() {
+            let time = format!("{}  ", wall_clock(event.time));
+            view.list.extend(view.labelled(&time, &event.text, view.theme.level(event.level).not_bold()));
         }
         if view.list.is_empty() {
             view.list = view.text("Nothing yet. Alarms, outages, writes and markers are listed here.", view.theme.dim);
@@ -38,8 +69,8 @@ pub fn events() -> Box<dyn Dialog> {
 }
 
 pub fn health(id: PortId) -> Box<dyn Dialog> {
-    Page::new(move |view, desk, _| {
-        let (theme, store, plain) = (view.theme, desk.shown(), Style::new());
+    Page::new(move |view, context, _| {
+        let (theme, store, plain) = (view.theme, context.shown(), Style::new());
         let Some(port) = store.ports.get(&id) else { return };
         let (statistics, line) = (&port.statistics, port.setup.first_line());
         view.title = format!("Health · {}", port.name());
@@ -48,7 +79,7 @@ pub fn health(id: PortId) -> Box<dyn Dialog> {
             view.list = view.text("The latest frames show no pattern of faults.", theme.good);
         }
         view.list.push(Line::default());
-        view.fact("Port", &port.setup.whereabouts(), plain);
+        view.fact("Port", &port.setup.location(), plain);
         if port.setup.transport.sets_line() {
             view.fact("Bus load", &format!("{:.1} %", statistics.load(store.now, line) * 100.0), plain);
         }
@@ -57,14 +88,11 @@ pub fn health(id: PortId) -> Box<dyn Dialog> {
         }
         view.list.push(Line::default());
         view.fact("sent", &grouped(statistics.sent), plain);
-        for verdict in
-            Verdict::ALL.into_iter().filter(|verdict| *verdict == Verdict::Ok || statistics.count(*verdict) > 0)
-        {
-            view.fact(
-                verdict.name(),
-                &grouped(statistics.count(verdict)),
-                if verdict.is_bad() { theme.danger } else { plain },
-            );
+        for verdict in Verdict::iter() {
+            let count = statistics.count(verdict);
+            if verdict == Verdict::Ok || count > 0 {
+                view.fact(verdict.name(), &grouped(count), if verdict.is_bad() { theme.danger } else { plain });
+            }
         }
         if port.setup.transport.sets_line() {
             view.list.push(Line::default());
@@ -75,13 +103,13 @@ pub fn health(id: PortId) -> Box<dyn Dialog> {
     })
 }
 
-pub fn about(id: DeviceId, desk: &mut Desk) -> Result<Box<dyn Dialog>, Refusal> {
-    let (port, device) = desk.device(id)?;
+pub fn about(id: DeviceId, context: &mut UiContext) -> NextResult {
+    let (port, device) = context.device(id)?;
     let fields = device.profile.fields_where(|field| field.identity && !field.hidden);
-    let can_ask = !fields.is_empty() && desk.store.ports.get(&port).is_some_and(|port| port.setup.why_mute().is_none());
-    let job = can_ask
-        .then(|| desk.submit(port, Job::Inspect { device: device.clone(), fields: fields.clone() }).ok())
-        .flatten();
+    let can_ask =
+        !fields.is_empty() && context.store.ports.get(&port).is_some_and(|port| port.setup.why_silent().is_none());
+    let inspect = Job::Inspect { device: device.clone(), fields: fields.clone() };
+    let job = if can_ask { context.submit(port, inspect).ok() } else { None };
     let mut page = Page::new(move |view, _, report| {
         let (theme, profile, plain) = (view.theme, &device.profile, Style::new());
         view.title = format!("About {}", device.title());
@@ -109,38 +137,30 @@ pub fn about(id: DeviceId, desk: &mut Desk) -> Result<Box<dyn Dialog>, Refusal> 
         }
     });
     page.job = job;
-    Ok(page)
+    Ok(Next::Open(page))
 }
 
-/// The start of `bytes` as each type that they are long enough for.
+/// Decodes the start of `bytes` as every number type that fits, in every byte order.
 pub fn read_as(bytes: Vec<u8>) -> Box<dyn Dialog> {
     Page::new(move |view, _, _| {
         view.title = format!("Read as · {}", hex(&bytes[..bytes.len().min(8)]));
-        let row = |name: &str, values: &[String], each: usize| {
-            let values = values.iter().map(|value| Span::raw(format!("{value:>each$}")));
-            Line::from_iter([Span::styled(format!("{name:<6}"), view.theme.dim)].into_iter().chain(values))
+        let dim = view.theme.dim;
+        let row = |name: &str, cells: &[Span<'static>]| {
+            Line::from([&[Span::styled(format!("{name:<6}"), dim)], cells].concat())
         };
-        let (mut narrow, mut wide) =
-            (vec![row("", &Order::ALL.map(|order| order.1.into()), 16).style(view.theme.dim)], vec![]);
-        for (name, kind) in
-            ["u8", "i8", "u16", "i16", "u32", "i32", "f32", "u64", "i64", "f64"].map(|name| (name, Kind::named(name)))
-        {
-            let Some((kind, bytes)) = kind.and_then(|kind| Some((kind, bytes.get(..kind.width)?))) else { continue };
-            let values =
-                Order::ALL.map(|(order, _)| brief_value(&Coding { kind, order, ..Coding::default() }.decode(bytes)));
-            match kind.width {
-                ..=4 => narrow.push(row(name, &values, 16)),
-                _ => wide.extend([0, 2].map(|at| {
-                    let cell = |at: usize| {
-                        [
-                            Span::styled(format!("  {} ", Order::ALL[at].1), view.theme.dim),
-                            Span::raw(format!("{:>25}", values[at])),
-                        ]
-                    };
-                    Line::from_iter(
-                        row(if at == 0 { name } else { "" }, &[], 0).into_iter().chain(cell(at)).chain(cell(at + 1)),
-                    )
-                })),
+        let column = |text: &str| Span::raw(format!("{text:>16}"));
+        let (mut narrow, mut wide) = (vec![row("", &ByteOrder::ALL.map(|order| column(order.1))).style(dim)], vec![]);
+        for name in ["u8", "i8", "u16", "i16", "u32", "i32", "f32", "u64", "i64", "f64"] {
+            let Some(kind) = DataType::named(name) else { continue };
+            let Some(bytes) = bytes.get(..kind.width) else { continue };
+            let value = |order| brief_value(&Coding { kind, order, ..Coding::default() }.decode(bytes));
+            if kind.width <= 4 {
+                narrow.push(row(name, &ByteOrder::ALL.map(|(order, _)| column(&value(order)))));
+            } else {
+                let cells = ByteOrder::ALL.map(|(order, label)| {
+                    [Span::styled(format!("  {label} "), dim), Span::raw(format!("{:>25}", value(order)))]
+                });
+                wide.extend([row(name, &cells[..2].concat()), row("", &cells[2..].concat())]);
             }
         }
         narrow.extend((!wide.is_empty()).then(Line::default));
@@ -148,7 +168,7 @@ pub fn read_as(bytes: Vec<u8>) -> Box<dyn Dialog> {
     })
 }
 
-/// Bytes in the wrong order make floats of hundreds of digits.
+/// Uses scientific notation for long floats, since the wrong byte order can give hundreds of digits.
 fn brief_value(value: &Value) -> String {
     match (value, value.to_string()) {
         (Value::Single(number), text) if text.len() > 14 => format!("{number:e}"),

@@ -2,23 +2,14 @@
 
 use std::sync::Arc;
 
-use ratatui::style::Style;
-use ratatui::text::{Line, Span};
+use super::{Dialog, Key, Next, NextResult, PaneId, TextInput, UiContext, UiError, View, moved};
+use crate::drivers;
+use crate::framing::{Codecs, LONGEST_FRAME, hex_dump};
+use crate::model::{Device, Event, Job, JobId, PortId, Report, Request, Setup, Transport};
+use crate::ui::error::{PortError, SendError};
+use crate::ui::view::{Line, Style};
 
-use super::entry::Entry;
-use super::{Dialog, Next, View};
-use crate::bus::device::Device;
-use crate::bus::event::{Event, JobId};
-use crate::bus::job::{Job, Report};
-use crate::bus::setup::{PortId, Setup};
-use crate::protocol::modbus::{self, Envelope};
-use crate::protocol::request::Request;
-use crate::protocol::{describe, dump};
-use crate::ui::desk::{Desk, Refusal};
-use crate::ui::key::{Key, moved};
-use crate::ui::store::Tile;
-
-const HISTORY: usize = 50;
+const MAX_HISTORY: usize = 50;
 
 enum Stage {
     Typing,
@@ -27,91 +18,91 @@ enum Stage {
     Answered(Box<Report>),
 }
 
-struct Send {
+struct SendDialog {
     port: PortId,
     setup: Arc<Setup>,
-    /// Lends its line settings and timing.
+    codecs: Codecs,
+    /// The device whose line settings and timing are used.
     device: Arc<Device>,
-    entry: Entry,
+    entry: TextInput,
     adds_crc: bool,
     /// How far back in the history the entry is from.
     recalled: usize,
     stage: Stage,
 }
 
-pub fn send(port: PortId, focus: Option<Tile>, desk: &mut Desk) -> Result<Box<dyn Dialog>, Refusal> {
-    let (live, store) = desk.live()?;
-    let setup = store.ports.get(&port).ok_or("That port has been closed.")?.setup.clone();
-    let read_only = live.options.policy.read_only.then(|| "probetop was started with --read-only".into());
-    read_only.or(setup.why_mute()).map_or(Ok(()), |why| Err(format!("Nothing typed is sent: {why}.")))?;
-    let device = setup.devices.iter().find(|device| Some(Tile::Device(device.id)) == focus).or(setup.devices.first());
-    let device = device
-        .ok_or("Add a device to this port first, such as modbus:1@PORT,9600,8N1, to give it line settings.")?
-        .clone();
-    // Over USB a probe's commands have no CRC.
-    let adds_crc = !setup.has_usb_probe();
-    Ok(Box::new(Send { port, setup, device, entry: Entry::default(), adds_crc, recalled: 0, stage: Stage::Typing }))
+pub fn open(port: PortId, focus: Option<PaneId>, context: &mut UiContext) -> NextResult {
+    let (live, store) = context.live()?;
+    let setup = store.ports.get(&port).ok_or(PortError::Closed)?.setup.clone();
+    if live.options.policy.read_only {
+        return Err(SendError::ReadOnly.into());
+    }
+    setup.why_silent().map_or(Ok(()), |why| Err(SendError::CannotTransmit(why)))?;
+    let device = setup.devices.iter().find(|device| Some(PaneId::Device(device.id)) == focus).or(setup.devices.first());
+    let device = device.ok_or(SendError::NoLineSettings)?.clone();
+    // A device's own USB port needs no CRC.
+    let adds_crc = !setup.is_usb();
+    let (codecs, entry) = (drivers::codecs(&setup), TextInput::default());
+    let dialog = SendDialog { port, setup, codecs, device, entry, adds_crc, recalled: 0, stage: Stage::Typing };
+    Ok(Next::Open(Box::new(dialog)))
 }
 
-impl Send {
-    fn request(&self) -> Result<Request, Refusal> {
-        let typed = dump::parse(self.entry.text()).map_err(|error| error.to_string())?;
-        let envelope = self.setup.envelope();
-        let bytes = if self.adds_crc { self.device.seal(envelope, &typed) } else { typed };
-        if bytes.is_empty() || bytes.len() > modbus::LONGEST_FRAME {
-            return Err(format!("A frame has 1 to {} bytes.", modbus::LONGEST_FRAME));
+impl SendDialog {
+    fn request(&self) -> Result<Request, UiError> {
+        let typed = hex_dump::parse(self.entry.text())?;
+        let bytes =
+            if self.adds_crc { self.codecs.of(self.device.profile.protocol.family).seal(&typed) } else { typed };
+        if bytes.is_empty() || bytes.len() > LONGEST_FRAME {
+            return Err(SendError::FrameLength.into());
         }
-        Ok(Request::parse(&bytes, envelope, self.setup.has_usb_probe()))
+        Ok(self.codecs.parse_request(&bytes).0)
     }
 
-    fn transmit(&mut self, request: Request, desk: &mut Desk) -> Result<JobId, Refusal> {
-        let (history, typed) = (&mut desk.live()?.0.sent, (self.entry.text().to_string(), self.adds_crc));
+    fn transmit(&mut self, request: Request, context: &mut UiContext) -> Result<JobId, UiError> {
+        let (history, typed) = (&mut context.live()?.0.sent, (self.entry.text().to_string(), self.adds_crc));
         history.retain(|earlier| *earlier != typed);
         history.insert(0, typed);
-        history.truncate(HISTORY);
+        history.truncate(MAX_HISTORY);
         self.recalled = 1;
-        desk.submit(self.port, Job::Send { device: self.device.clone(), request })
+        context.submit(self.port, Job::Send { device: self.device.clone(), bytes: self.codecs.encode(&request) })
     }
 
-    fn recall(&mut self, by: isize, desk: &Desk) {
-        let history = desk.source.as_live().map_or(&[][..], |live| &live.sent);
+    fn recall(&mut self, by: isize, context: &UiContext) {
+        let history = context.source.as_live().map_or(&[][..], |live| &live.sent);
         self.recalled = moved(self.recalled, by, history.len() + 1);
         let (text, adds_crc) =
             self.recalled.checked_sub(1).map_or((String::new(), self.adds_crc), |at| history[at].clone());
-        (self.entry, self.adds_crc) = (Entry::new(text), adds_crc);
+        (self.entry, self.adds_crc) = (TextInput::new(text), adds_crc);
     }
 }
 
-impl Dialog for Send {
-    fn key(&mut self, key: &Key, desk: &mut Desk) -> Next {
-        match (key.name.as_str(), &self.stage, self.request()) {
-            ("Esc", Stage::Confirming, _) => {}
+impl Dialog for SendDialog {
+    fn key(&mut self, key: &Key, context: &mut UiContext) -> Next {
+        self.stage = match (key.name.as_str(), &self.stage, self.request()) {
+            ("Esc", Stage::Confirming, _) => Stage::Typing,
             ("Esc", ..) => return Next::Close,
             (_, Stage::Sending(_), _) => return Next::Stay,
-            // Another key than Enter, so that a key that bounces confirms nothing.
-            ("y" | "Y", Stage::Confirming, Ok(request)) | ("Enter", _, Ok(request))
-                if request.is_read() || key.name != "Enter" =>
-            {
-                self.stage = self
-                    .transmit(request, desk)
-                    .map_or_else(|why| Stage::Answered(Report::failed(why).into()), Stage::Sending);
-                return Next::Stay;
+            // A write is confirmed with `y` rather than Enter, so that a repeated Enter cannot confirm it.
+            ("Enter", _, Ok(request)) if !request.is_read() => Stage::Confirming,
+            ("y" | "Y", Stage::Confirming, Ok(request)) | ("Enter", _, Ok(request)) => {
+                let job = self.transmit(request, context);
+                job.map_or_else(|why| Stage::Answered(Report::failed(why).into()), Stage::Sending)
             }
-            ("Enter", _, Ok(_)) => {
-                self.stage = Stage::Confirming;
-                return Next::Stay;
+            (_, Stage::Confirming, _) => Stage::Typing,
+            (name, ..) => {
+                match name {
+                    "Tab" => self.adds_crc ^= true,
+                    "Up" => self.recall(1, context),
+                    "Down" => self.recall(-1, context),
+                    _ => _ = self.entry.edit(key),
+                }
+                Stage::Typing
             }
-            (_, Stage::Confirming, _) => {}
-            ("Tab", ..) => self.adds_crc ^= true,
-            ("Up", ..) => self.recall(1, desk),
-            ("Down", ..) => self.recall(-1, desk),
-            _ => _ = self.entry.edit(key),
-        }
-        self.stage = Stage::Typing;
+        };
         Next::Stay
     }
 
-    fn event(&mut self, event: &Event, _: &mut Desk) {
+    fn event(&mut self, event: &Event, _: &mut UiContext) {
         match (event, &self.stage) {
             (Event::Done(job, report), Stage::Sending(ours)) if job == ours => {
                 self.stage = Stage::Answered(report.clone())
@@ -120,24 +111,21 @@ impl Dialog for Send {
         }
     }
 
-    fn view(&self, view: &mut View, _: &Desk) {
-        let (theme, envelope) = (view.theme, self.setup.envelope());
+    fn view(&self, view: &mut View, _: &UiContext) {
+        let theme = view.theme;
         let at = self.setup.transport.at(self.device.line);
         view.title = format!("Send · {}{at}", crate::link::short_name(&self.setup.port));
-        let what = if envelope == Envelope::Tcp { "The Modbus TCP header" } else { "The CRC" };
-        view.head = view.text(
-            &format!("Bytes in hex. {what} is {}.", if self.adds_crc { "added" } else { "not added" }),
-            theme.dim,
-        );
+        let what = if self.setup.transport == Transport::Gateway { "The Modbus TCP header" } else { "The CRC" };
+        let added = if self.adds_crc { "added" } else { "not added" };
+        view.head = view.text(&format!("Bytes in hex. {what} is {added}."), theme.dim);
         view.head.extend([view.entry(&self.entry, ""), Line::default()]);
         view.keys = vec![("Enter", "send"), ("Tab", "CRC"), ("↑↓", "history"), ("Esc", "close")];
         view.list = match self.request() {
             _ if self.entry.text().is_empty() => vec![],
-            Err(why) => view.objection(&why),
+            Err(why) => view.error(why),
             Ok(request) => {
-                let meaning =
-                    view.hanging(Span::styled("Means ", theme.dim), &describe::request(&request), Style::new());
-                [view.bytes("Sends", &request.encode(envelope, 0)), meaning].concat()
+                let meaning = view.labelled("Means ", &self.codecs.describe_request(&request), Style::new());
+                [view.bytes("Sends", &self.codecs.encode(&request)), meaning].concat()
             }
         };
         view.reserved = 2;
@@ -151,9 +139,9 @@ impl Dialog for Send {
             Stage::Answered(report) => match (report.why_not(), report.changes.first()) {
                 (None, Some(change)) => {
                     let style = if change.outcome.is_success() { theme.good } else { theme.warning };
-                    view.hanging(Span::styled("Reply ", theme.dim), &change.detail, style)
+                    view.labelled("Reply ", &change.detail, style)
                 }
-                (why, _) => view.objection(why.unwrap_or_default()),
+                (why, _) => view.error(why.unwrap_or_default()),
             },
         };
     }

@@ -1,16 +1,10 @@
 //! What a dialog shows: a head, a list that scrolls, a foot, and its keys.
 
-use ratatui::layout::Rect;
-use ratatui::style::Style;
-use ratatui::text::{Line, Span};
+use super::text_input::TextInput;
+use crate::text::hex;
+use crate::ui::view::{Canvas, Line, Rect, Span, Style, Theme, cells, pad, take_bottom, take_top, width, window, wrap};
 
-use super::Dialog;
-use crate::protocol::hex;
-use crate::ui::desk::Desk;
-use crate::ui::look::Theme;
-use crate::ui::view::{Canvas, cells, take_bottom, take_top, width, window, wrap};
-
-const WIDEST: u16 = 80;
+const MAX_WIDTH: u16 = 80;
 
 pub type Lines = Vec<Line<'static>>;
 
@@ -36,7 +30,7 @@ impl View<'_> {
         wrap(text, self.width).into_iter().map(|line| Line::from(Span::styled(line, style))).collect()
     }
 
-    /// Text that hangs from a mark or a label.
+    /// Wraps `text` with a hanging indent, after a mark or a label.
     pub fn hanging(&self, mark: Span<'static>, text: &str, style: Style) -> Lines {
         let indent = width(&mark.content);
         let lead = |index: usize| if index == 0 { mark.clone() } else { Span::raw(" ".repeat(indent.into())) };
@@ -44,21 +38,37 @@ impl View<'_> {
         lines.map(|(index, line)| Line::from(vec![lead(index), Span::styled(line, style)])).collect()
     }
 
-    pub fn objection(&self, text: &str) -> Lines {
-        self.hanging(Span::styled("✗ ", self.theme.danger), text, self.theme.danger.not_bold())
+    pub fn labelled(&self, label: &str, text: &str, style: Style) -> Lines {
+        self.hanging(Span::styled(label.to_string(), self.theme.dim), text, style)
+    }
+
+    pub fn error(&self, error: impl ToString) -> Lines {
+        self.hanging(Span::styled("✗ ", self.theme.danger), &error.to_string(), self.theme.danger.not_bold())
     }
 
     pub fn warning(&self, text: &str) -> Lines {
         self.hanging(Span::styled("▲ ", self.theme.warning), text, self.theme.warning)
     }
 
+    pub fn entry(&self, entry: &TextInput, placeholder: &str) -> Line<'static> {
+        let mut spans = vec![Span::styled("> ", self.theme.accent)];
+        spans.extend(entry.spans(true, self.width.saturating_sub(2), Style::new()));
+        spans.extend(entry.is_empty().then(|| Span::styled(placeholder.to_string(), self.theme.dim)));
+        spans.into()
+    }
+
+    /// Adds a row with a name and a value to the list.
+    pub fn fact(&mut self, name: &str, value: &str, style: Style) {
+        self.list.extend(self.labelled(&pad(&format!("{name} "), 15), value, style));
+    }
+
     pub fn bytes(&self, label: &str, bytes: &[u8]) -> Lines {
-        self.hanging(Span::styled(format!("{label:<6}"), self.theme.dim), &hex(bytes), self.theme.series(0))
+        self.labelled(&format!("{label:<6}"), &hex(bytes), self.theme.series(0))
     }
 }
 
-pub fn draw(canvas: &mut Canvas, area: Rect, dialog: &dyn Dialog, desk: &Desk) {
-    let (theme, outer_width) = (canvas.theme, area.width.min(WIDEST));
+pub fn draw(canvas: &mut Canvas, area: Rect, fill: impl FnOnce(&mut View)) {
+    let (theme, outer_width) = (canvas.theme, area.width.min(MAX_WIDTH));
     let mut view = View {
         theme,
         width: outer_width.saturating_sub(4),
@@ -72,22 +82,20 @@ pub fn draw(canvas: &mut Canvas, area: Rect, dialog: &dyn Dialog, desk: &Desk) {
         foot: vec![],
         keys: vec![],
     };
-    dialog.view(&mut view, desk);
+    fill(&mut view);
     let height = cells(view.head.len() + view.list.len().max(view.reserved) + view.foot.len()).min(view.height) + 2;
-    // It hangs from one row, so that what is being typed stays put while the box grows.
+    // The top edge is fixed, so that the text being typed does not move as the box grows.
     let y = area.y + (area.height / 5).min(area.height.saturating_sub(height));
     let place = Rect::new(area.x + (area.width - outer_width) / 2, y, outer_width, height).intersection(area);
     canvas.clear(place);
-    let mut inside = canvas.frame(place, theme.accent);
+    let mut inside = canvas.draw_box(place, theme.accent);
     let head = take_top(&mut inside, cells(view.head.len()));
     let for_foot = cells(view.foot.len()).min(inside.height.saturating_sub(cells(view.list.len()).min(1)));
     let foot = take_bottom(&mut inside, for_foot);
-    // The end of the foot is where the user is asked something.
+    // If the foot does not fit, show its end, because that is where the user is asked something.
     let unseen = view.foot.len() - usize::from(foot.height);
-    head.rows()
-        .zip(view.head)
-        .chain(foot.rows().zip(view.foot.into_iter().skip(unseen)))
-        .for_each(|(row, line)| canvas.put(row, line));
+    head.rows().zip(view.head).for_each(|(row, line)| canvas.put(row, line));
+    foot.rows().zip(view.foot.into_iter().skip(unseen)).for_each(|(row, line)| canvas.put(row, line));
     let (length, middle) = (view.list.len(), view.top.saturating_add(usize::from(inside.height) / 2));
     let shown = window(view.selected.unwrap_or(middle), length, inside.height);
     for (row, (index, line)) in inside.rows().zip(view.list.into_iter().enumerate().skip(shown.start)) {

@@ -1,52 +1,19 @@
-//! One frame: its bytes coloured by part, beside what the parts mean. A cursor in either lights up the other.
-
-use ratatui::layout::Rect;
-use ratatui::style::Style;
-use ratatui::text::Span;
+//! One frame's bytes, coloured by part, beside what the parts mean. The cursor highlights both sides.
 
 use super::list::verdict;
-use crate::bus::explain;
-use crate::protocol::describe::{Part, PartKind, ascii};
-use crate::text::counted;
+use super::state::Cursor;
+use crate::framing::{Part, PartKind};
+use crate::text::{ascii, counted};
 use crate::time::{brief, wall_clock};
-use crate::ui::key::moved;
-use crate::ui::look::Theme;
-use crate::ui::store::frames::Row;
-use crate::ui::view::{Canvas, Hit, cells, take_left, take_top, width, window};
-
-#[derive(Clone, Copy)]
-pub struct Cursor {
-    pub byte: usize,
-    /// Several parts may share a byte, and a byte may have none.
-    part: Option<usize>,
-}
-
-fn parts(row: &Row) -> Vec<Part> {
-    explain::parts(&row.frame, row.device.as_deref())
-}
-
-impl Cursor {
-    pub fn on_byte(row: &Row, byte: usize) -> Cursor {
-        let byte = moved(byte, 0, row.frame.bytes.len());
-        Cursor { byte, part: parts(row).iter().position(|part| part.range.contains(&byte)) }
-    }
-
-    pub fn to_part(self, row: &Row, by: isize) -> Cursor {
-        let parts = parts(row);
-        let next = parts.iter().take_while(|part| !part.range.is_empty() && part.range.start <= self.byte).count();
-        let index = moved(self.part.unwrap_or(next.saturating_sub(usize::from(by > 0))), by, parts.len());
-        parts
-            .get(index)
-            .map_or(self, |part| Cursor { byte: part.range.clone().next().unwrap_or(self.byte), part: Some(index) })
-    }
-}
+use crate::ui::store::Row;
+use crate::ui::view::{Canvas, Hit, Rect, Span, Style, Theme, cells, take_left, take_top, width, window};
 
 fn bytes_a_row(width: u16) -> usize {
     if width >= 120 { 16 } else { 8 }
 }
 
 pub fn height(row: &Row, room: Rect) -> u16 {
-    let rows = row.frame.bytes.len().div_ceil(bytes_a_row(room.width)).max(parts(row).len());
+    let rows = row.frame.bytes.len().div_ceil(bytes_a_row(room.width)).max(row.parts().len());
     (cells(rows) + 5).max(12).min(room.height * 3 / 5)
 }
 
@@ -57,14 +24,14 @@ fn colour(row: &Row, parts: &[Part], index: usize, theme: &Theme) -> Style {
         PartKind::Length => theme.dim,
         PartKind::Checksum if row.frame.wanted.is_some() => theme.danger,
         PartKind::Checksum => theme.good,
-        // Neighbours differ, so that each field's extent shows.
+        // Alternate the colours, so that it is clear where each field ends.
         PartKind::Data => theme.series(index % 2),
     }
 }
 
 pub fn draw(canvas: &mut Canvas, area: Rect, row: &Row, cursor: Option<Cursor>, marks_changes: bool) {
-    let (theme, parts, bytes) = (canvas.theme, parts(row), &row.frame.bytes);
-    let mut inside = canvas.frame(area, if cursor.is_some() { theme.accent } else { theme.border });
+    let (theme, parts, bytes) = (canvas.theme, row.parts(), &row.frame.bytes);
+    let mut inside = canvas.draw_box(area, if cursor.is_some() { theme.accent } else { theme.border });
     let who = row.device.as_ref().map(|device| format!(" · {}", device.title())).unwrap_or_default();
     let title = vec![Span::styled(counted(bytes.len(), "byte"), Style::new().bold()), Span::styled(who, theme.dim)];
     canvas.top_edge(area, title.into(), verdict(&row.frame, theme).into());
@@ -75,11 +42,11 @@ pub fn draw(canvas: &mut Canvas, area: Rect, row: &Row, cursor: Option<Cursor>, 
         Some((byte, None)) => format!("byte {byte}"),
         None => wall_clock(row.frame.time) + &times.collect::<String>(),
     };
-    canvas.say(&mut inside, &explain::summary(&row.frame, row.device.as_deref()), Style::new(), 2);
+    canvas.put_wrapped(&mut inside, &row.summary(), Style::new(), 2);
     take_top(&mut inside, u16::from(area.height > 9));
     let in_a_row = bytes_a_row(area.width);
     let dump = take_left(&mut inside, cells(in_a_row * 4 + 6));
-    let lit = cursor.and_then(|cursor| parts.get(cursor.part?)).map_or(0..0, |part| part.range.clone());
+    let highlighted = cursor.and_then(|cursor| parts.get(cursor.part?)).map_or(0..0, |part| part.range.clone());
     let lines = window(cursor.map_or(0, |cursor| cursor.byte / in_a_row), bytes.len().div_ceil(in_a_row), dump.height);
     for (mut place, line) in dump.rows().zip(lines) {
         canvas.put(take_left(&mut place, 4), Span::styled(format!("{:03X}", line * in_a_row), theme.dim));
@@ -88,7 +55,7 @@ pub fn draw(canvas: &mut Canvas, area: Rect, row: &Row, cursor: Option<Cursor>, 
             let part = parts.iter().position(|part| part.range.contains(&at));
             let style = match part.map_or(Style::new(), |index| colour(row, &parts, index, theme)) {
                 style if cursor.is_some_and(|cursor| cursor.byte == at) => style.reversed().bold().underlined(),
-                style if lit.contains(&at) => style.reversed(),
+                style if highlighted.contains(&at) => style.reversed(),
                 style if marks_changes && row.has_changed(at) => style.underlined(),
                 style => style,
             };
@@ -107,9 +74,9 @@ pub fn draw(canvas: &mut Canvas, area: Rect, row: &Row, cursor: Option<Cursor>, 
         let (part, mut place) = (&parts[index], inside);
         canvas.put(take_left(&mut place, names), Span::styled(&part.name, colour(row, &parts, index, theme)));
         take_left(&mut place, 2);
-        // A long value may run on, where that pushes no other part out.
+        // A long value may take a second row, if that pushes no other part out.
         let spare = inside.height.saturating_sub(cells(shown.end - index));
-        canvas.say(&mut place, &part.value, Style::new(), 1 + spare.min(1));
+        canvas.put_wrapped(&mut place, &part.value, Style::new(), 1 + spare.min(1));
         let used = inside.height - place.height;
         let whole = take_top(&mut inside, used);
         canvas.hits.extend(part.range.clone().next().map(|at| (whole, Hit::Byte(at))));

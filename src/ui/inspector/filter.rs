@@ -2,14 +2,15 @@
 
 use std::rc::Rc;
 
-use crate::protocol::frame::Verdict;
-use crate::protocol::hex;
-use crate::ui::store::frames::Row;
-use crate::ui::store::{Port, Store, Tile};
+use strum::IntoEnumIterator;
 
-/// Relative to the focused pane.
+use crate::model::Verdict;
+use crate::text::hex;
+use crate::ui::store::{PaneId, Port, Row, Store};
+
+/// Whose frames are listed: the focused pane's port, its device, or all ports.
 #[derive(Clone, Copy, Default, PartialEq)]
-pub enum Source {
+pub enum Scope {
     #[default]
     Port,
     Device,
@@ -26,19 +27,19 @@ pub enum Verdicts {
 
 #[derive(Default)]
 pub struct Filter {
-    pub source: Source,
-    /// Only requests, or only all else.
+    pub scope: Scope,
+    /// `Some(true)` lists only requests, and `Some(false)` lists everything else.
     pub requests: Option<bool>,
     pub verdicts: Verdicts,
     pub bytes: Vec<u8>,
 }
 
 impl Filter {
-    pub fn next_source(&mut self) {
-        self.source = match self.source {
-            Source::Port => Source::Device,
-            Source::Device => Source::All,
-            Source::All => Source::Port,
+    pub fn next_scope(&mut self) {
+        self.scope = match self.scope {
+            Scope::Port => Scope::Device,
+            Scope::Device => Scope::All,
+            Scope::All => Scope::Port,
         };
     }
 
@@ -48,21 +49,16 @@ impl Filter {
 
     /// It offers only the verdicts that have been seen.
     pub fn next_verdict(&mut self, store: &Store) {
-        let seen = Verdict::ALL
-            .into_iter()
-            .filter(|verdict| store.ports.values().any(|port| port.statistics.count(*verdict) > 0));
+        let is_seen = |verdict: &Verdict| store.ports.values().any(|port| port.statistics.count(*verdict) > 0);
+        let seen = Verdict::iter().filter(is_seen);
         let choices = [Verdicts::Any, Verdicts::Bad].into_iter().chain(seen.map(Verdicts::Only));
         self.verdicts = choices.skip_while(|choice| *choice != self.verdicts).nth(1).unwrap_or_default();
     }
 
-    pub fn ports<'a>(&self, store: &'a Store, focus: Option<Tile>) -> Vec<&'a Port> {
-        let focused = focus.and_then(|tile| store.port_of(tile));
-        store
-            .ports
-            .iter()
-            .filter(|(id, _)| self.source == Source::All || Some(**id) == focused)
-            .map(|(_, port)| port)
-            .collect()
+    pub fn ports<'a>(&self, store: &'a Store, focus: Option<PaneId>) -> Vec<&'a Port> {
+        let focused = focus.and_then(|pane| store.port_of(pane));
+        let in_scope = store.ports.iter().filter(|(id, _)| self.scope == Scope::All || Some(**id) == focused);
+        in_scope.map(|(_, port)| port).collect()
     }
 
     /// Whether the byte at `at` is part of a match of the search.
@@ -71,21 +67,21 @@ impl Filter {
             && ((at + 1).saturating_sub(self.bytes.len())..=at).any(|start| bytes[start..].starts_with(&self.bytes))
     }
 
-    fn passes(&self, row: &Row, focus: Option<Tile>) -> bool {
-        let (frame, own) = (&row.frame, row.device.as_ref().map(|device| Tile::Device(device.id)));
+    fn passes(&self, row: &Row, focus: Option<PaneId>) -> bool {
+        let (frame, own) = (&row.frame, row.device.as_ref().map(|device| PaneId::Device(device.id)));
         let verdict_passes = match self.verdicts {
             Verdicts::Any => true,
             Verdicts::Bad => frame.verdict.is_bad(),
             Verdicts::Only(verdict) => frame.verdict == verdict,
         };
         verdict_passes
-            && (self.source != Source::Device || own == focus || matches!(focus, Some(Tile::Port(_))))
+            && (self.scope != Scope::Device || own == focus || matches!(focus, Some(PaneId::Port(_))))
             && self.requests.is_none_or(|requests| frame.is_request() == requests)
             && (self.bytes.is_empty() || frame.bytes.windows(self.bytes.len()).any(|bytes| bytes == self.bytes))
     }
 
     /// The last `count` that pass, in order of time.
-    pub fn newest(&self, count: usize, store: &Store, focus: Option<Tile>) -> Vec<Rc<Row>> {
+    pub fn newest(&self, count: usize, store: &Store, focus: Option<PaneId>) -> Vec<Rc<Row>> {
         let passes = |row: &Row| self.passes(row, focus);
         let mut rows: Vec<_> =
             self.ports(store, focus).into_iter().flat_map(|port| port.frames.newest(count, &passes)).cloned().collect();
@@ -93,7 +89,7 @@ impl Filter {
         rows.split_off(rows.len().saturating_sub(count))
     }
 
-    /// In words, all but the source.
+    /// Describes each active filter, apart from the scope.
     pub fn terms(&self) -> Vec<String> {
         let verdicts = match self.verdicts {
             Verdicts::Any => None,
@@ -101,9 +97,7 @@ impl Filter {
             Verdicts::Only(verdict) => Some(verdict.name().into()),
         };
         let direction = self.requests.map(|requests| if requests { "requests" } else { "replies" }.into());
-        [verdicts, direction, (!self.bytes.is_empty()).then(|| format!("with {}", hex(&self.bytes)))]
-            .into_iter()
-            .flatten()
-            .collect()
+        let bytes = (!self.bytes.is_empty()).then(|| format!("with {}", hex(&self.bytes)));
+        [verdicts, direction, bytes].into_iter().flatten().collect()
     }
 }

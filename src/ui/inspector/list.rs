@@ -1,25 +1,21 @@
-//! The inspector's rows, under its counts and over any diagnosis.
+//! The inspector's list of frames, with counts above it and any diagnosis below it.
 
-use std::rc::Rc;
+use strum::IntoEnumIterator;
 
-use ratatui::layout::Rect;
-use ratatui::style::Style;
-use ratatui::text::{Line, Span};
-
-use super::filter::Source;
-use super::{Inspector, Size};
-use crate::bus::explain;
-use crate::protocol::frame::{Frame, Verdict};
+use super::filter::Scope;
+use super::state::{Inspector, Size};
+use crate::framing::describe;
+use crate::model::{Frame, Verdict};
 use crate::text::grouped;
 use crate::time::{brief, wall_clock};
-use crate::ui::look::Theme;
-use crate::ui::store::frames::Row;
-use crate::ui::store::{Port, Store, Tile};
-use crate::ui::view::{Canvas, Hit, cells, take_bottom, take_left, take_top, width, window, wrap};
+use crate::ui::store::{PaneId, Port, Row, Store};
+use crate::ui::view::{
+    Canvas, Hit, Line, Rect, Span, Style, Theme, cells, take_bottom, take_left, take_top, width, window, wrap,
+};
 
 pub fn verdict(frame: &Frame, theme: &Theme) -> Span<'static> {
     let (mark, style) = match frame.verdict {
-        Verdict::Ok if frame.exception().is_some() => ("!", theme.warning),
+        Verdict::Ok if frame.refusal.is_some() => ("!", theme.warning),
         Verdict::Ok => ("✓", theme.good),
         Verdict::Unchecked | Verdict::Echo => ("·", theme.dim),
         _ if frame.is_damage() => ("✗", theme.danger),
@@ -28,8 +24,8 @@ pub fn verdict(frame: &Frame, theme: &Theme) -> Span<'static> {
     Span::styled(format!("{mark} {}", frame.verdict.name()), style)
 }
 
-/// Below this width the hour goes, and a reply's latency takes the place of its gap.
-const ROOMY: u16 = 96;
+/// Below this width, times omit the hour, and a reply's latency is shown in place of its gap.
+const WIDE: u16 = 96;
 
 /// The widths of the columns. One that has no room is 0.
 struct Columns([u16; 7]);
@@ -37,17 +33,10 @@ struct Columns([u16; 7]);
 impl Columns {
     fn of(room: u16, port: u16, verdict: u16) -> Columns {
         let from = |least: u16, width: u16| if room >= least { width } else { 0 };
-        let (time, gap, latency) = (from(48, 9) + from(ROOMY, 3), from(72, 6), from(ROOMY, 7));
+        let (time, gap, latency) = (from(48, 9) + from(WIDE, 3), from(72, 6), from(WIDE, 7));
         let hex = (room.saturating_sub(52) / 9).clamp(if room >= 72 { 8 } else { 4 }, 24) * 3 - 1;
-        Columns([
-            time,
-            gap,
-            from(60, port),
-            1,
-            if port > 0 && room < ROOMY { hex.min(14) } else { hex },
-            verdict,
-            latency,
-        ])
+        let hex = if port > 0 && room < WIDE { hex.min(14) } else { hex };
+        Columns([time, gap, from(60, port), 1, hex, verdict, latency])
     }
 
     fn draw(&self, canvas: &mut Canvas, mut row: Rect, cells: [Line; 8]) {
@@ -77,24 +66,16 @@ fn hex_line(inspector: &Inspector, row: &Row, room: u16, theme: &Theme) -> Line<
     (0..fitting).flat_map(byte).chain((fitting < bytes.len()).then(|| Span::styled(" …", theme.dim))).collect()
 }
 
-fn draw_edges(
-    canvas: &mut Canvas,
-    area: Rect,
-    inspector: &Inspector,
-    store: &Store,
-    focus: Option<Tile>,
-    ports: &[&Port],
-) {
-    let theme = canvas.theme;
-    let device = if let Some(Tile::Device(id)) = focus { store.watched(id) } else { None };
-    let source = match (inspector.filter.source, device) {
-        (Source::All, _) => "all ports".into(),
-        (Source::Device, Some(watched)) => watched.device.title(),
+fn draw_edges(canvas: &mut Canvas, area: Rect, inspector: &Inspector, store: &Store, focus: Option<PaneId>) {
+    let (theme, ports) = (canvas.theme, &inspector.filter.ports(store, focus)[..]);
+    let scope = match (inspector.filter.scope, store.device_of(focus)) {
+        (Scope::All, _) => "all ports".into(),
+        (Scope::Device, Some(watched)) => watched.device.title(),
         _ => ports.first().map(|port| port.name().to_string()).unwrap_or_default(),
     };
-    let title = vec![Span::styled("Frames", theme.accent.bold()), Span::styled(format!(" · {source}"), theme.dim)];
+    let title = vec![Span::styled("Frames", theme.accent.bold()), Span::styled(format!(" · {scope}"), theme.dim)];
     let count = |test: fn(Verdict) -> bool| -> u64 {
-        let verdicts = Verdict::ALL.into_iter().filter(|verdict| test(*verdict));
+        let verdicts = Verdict::iter().filter(|verdict| test(*verdict));
         verdicts.flat_map(|verdict| ports.iter().map(move |port| port.statistics.count(verdict))).sum()
     };
     let bad = count(Verdict::is_bad);
@@ -111,9 +92,9 @@ fn draw_edges(
     canvas.top_edge(area, title.into(), counts);
     let terms = inspector.filter.terms();
     let terms = if terms.is_empty() { String::new() } else { format!("only {}", terms.join(", ")) };
-    let state = match &inspector.held {
-        Some(held) => Span::styled(
-            format!("paused · {} of {}", grouped(held.at as u64 + 1), grouped(held.rows.len() as u64)),
+    let state = match &inspector.paused {
+        Some(paused) => Span::styled(
+            format!("paused · {} of {}", grouped(paused.at as u64 + 1), grouped(paused.rows.len() as u64)),
             theme.warning,
         ),
         None => Span::styled("following", theme.dim),
@@ -121,70 +102,57 @@ fn draw_edges(
     canvas.bottom_edge(area, Span::styled(terms, theme.warning).into(), state.into());
 }
 
-pub fn draw(canvas: &mut Canvas, area: Rect, inspector: &Inspector, store: &Store, focus: Option<Tile>) {
+pub fn draw(canvas: &mut Canvas, area: Rect, inspector: &Inspector, store: &Store, focus: Option<PaneId>) {
     let (theme, ports) = (canvas.theme, inspector.filter.ports(store, focus));
-    let mut inside = canvas.frame(area, if inspector.is_in_dump() { theme.border } else { theme.accent });
-    draw_edges(canvas, area, inspector, store, focus, &ports);
+    let mut inside = canvas.draw_box(area, if inspector.is_in_dump() { theme.border } else { theme.accent });
+    draw_edges(canvas, area, inspector, store, focus);
     let diagnosis = ports.iter().find_map(|port| {
-        Some(format!(
-            "▲ {}{}",
-            if ports.len() > 1 { format!("{}: ", port.name()) } else { String::new() },
-            port.diagnoses().first()?
-        ))
+        let prefix = if ports.len() > 1 { format!("{}: ", port.name()) } else { String::new() };
+        Some(format!("▲ {prefix}{}", port.diagnoses().first()?))
     });
-    if let Some(text) = diagnosis.filter(|_| inside.height > 4) {
+    if inside.height > 4
+        && let Some(text) = diagnosis
+    {
         let height = cells(wrap(&text, inside.width).len()).min(2);
-        canvas.say(&mut take_bottom(&mut inside, height), &text, theme.warning, 2);
+        canvas.put_wrapped(&mut take_bottom(&mut inside, height), &text, theme.warning, 2);
     }
     let head = take_top(&mut inside, u16::from(inspector.size == Size::Full || area.height > 10));
-    let rows: Vec<Rc<Row>> = match &inspector.held {
-        Some(held) => held.rows[window(held.at, held.rows.len(), inside.height)].into(),
+    let rows = match &inspector.paused {
+        Some(paused) => paused.rows[window(paused.at, paused.rows.len(), inside.height)].to_vec(),
         None => inspector.filter.newest(inside.height.into(), store, focus),
     };
     if rows.is_empty() {
         let why = if inspector.filter.terms().is_empty() { "No frame yet." } else { "No frame passes the filter." };
         return canvas.put(inside, Span::styled(why, theme.dim));
     }
-    let port_width = ports
-        .iter()
-        .filter(|_| ports.len() > 1 || inside.width >= 110)
-        .map(|port| width(port.name()).clamp(4, 14))
-        .max();
-    let verdict_width = rows
-        .iter()
-        .map(|row| cells(verdict(&row.frame, theme).width()))
-        .fold(if inside.width >= ROOMY || head.height > 0 { 9 } else { 4 }, u16::max);
-    let columns = Columns::of(inside.width, port_width.unwrap_or(0), verdict_width);
+    let shows_port = ports.len() > 1 || inside.width >= 110;
+    let port_width = ports.iter().map(|port| width(port.name()).clamp(4, 14)).max().unwrap_or(0);
+    let least = if inside.width >= WIDE || head.height > 0 { 9 } else { 4 };
+    let verdict_width = rows.iter().map(|row| cells(verdict(&row.frame, theme).width())).fold(least, u16::max);
+    let columns = Columns::of(inside.width, if shows_port { port_width } else { 0 }, verdict_width);
     let dim = |text: String| Line::from(Span::styled(text, theme.dim));
-    let is_roomy = inside.width >= ROOMY;
-    columns.draw(
-        canvas,
-        head,
-        [
-            if is_roomy { "Time" } else { "Min:sec" },
-            if is_roomy { "Gap" } else { "Delay" },
-            "Port",
-            "",
-            "Bytes",
-            "Verdict",
-            "Latency",
-            "Meaning",
-        ]
-        .map(|name| dim(name.into())),
-    );
+    let is_wide = inside.width >= WIDE;
+    let (time, gap) = if is_wide { ("Time", "Gap") } else { ("Min:sec", "Delay") };
+    let headings = [time, gap, "Port", "", "Bytes", "Verdict", "Latency", "Meaning"];
+    columns.draw(canvas, head, headings.map(|name| dim(name.into())));
     for (place, row) in inside.rows().zip(&rows) {
         let frame = &row.frame;
         let arrow =
             if frame.is_request() { Span::styled("→", theme.accent) } else { Span::styled("←", theme.series(0)) };
+        // The verdict's column already says that the CRC is bad.
+        let meaning = match describe::checksum_fault(frame) {
+            Some((None, checksums)) => checksums,
+            _ => row.summary(),
+        };
         let cells = [
-            dim(wall_clock(frame.time).split_off(if is_roomy { 0 } else { 3 })),
-            dim(frame.latency.filter(|_| !is_roomy).or(row.gap).map(brief).unwrap_or_default()),
+            dim(wall_clock(frame.time).split_off(if is_wide { 0 } else { 3 })),
+            dim(if is_wide { row.gap } else { frame.latency.or(row.gap) }.map(brief).unwrap_or_default()),
             dim(store.ports.get(&row.port).map_or("", Port::name).into()),
             arrow.into(),
             hex_line(inspector, row, columns.0[4], theme),
             verdict(frame, theme).into(),
             dim(frame.latency.map(brief).unwrap_or_default()),
-            explain::summary(frame, row.device.as_deref()).trim_start_matches("bad CRC: ").to_string().into(),
+            meaning.into(),
         ];
         columns.draw(canvas, place, cells);
         canvas.hits.push((place, Hit::Frame(row.number)));

@@ -1,19 +1,17 @@
 //! Where the screen's events come from: live ports, or a recording.
 
 mod live;
+mod ports;
 mod recording;
 mod replay;
-mod search;
+mod scan;
 
-use crate::bus::setup::PortId;
+use crate::model::PortId;
 pub use live::Live;
 #[cfg(test)]
-pub use live::Ports;
+pub use ports::Ports;
 pub use replay::Replay;
-pub use search::{Phase, Search};
-
-/// Why a key or an entry does not apply, in words for the user.
-pub type Refusal = String;
+pub use scan::{PortScan, ScanPhase};
 
 pub enum Source {
     Live(Box<Live>),
@@ -25,7 +23,7 @@ impl Source {
         if let Source::Live(live) = self { Some(live) } else { None }
     }
 
-    pub fn search(&self, port: PortId) -> Option<&Search> {
-        self.as_live()?.searches.get(&port)
+    pub fn scan(&self, port: PortId) -> Option<&PortScan> {
+        self.as_live()?.scans.get(&port)
     }
 }

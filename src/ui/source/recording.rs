@@ -1,17 +1,15 @@
-//! The recorder as the screen drives it, never waiting for the disk.
+//! Starts and stops the recorder for the screen, without ever waiting for the disk.
 
 use std::path::Path;
 
-use crate::profile::field::Level;
-use crate::recording::recorder::{Recorder, Rotation, Status};
-
-use super::Refusal;
+use crate::model::Level;
+use crate::recording::recorder::{Recorder, Rotation, StartError, Status};
 use crate::ui::store::Store;
 
 pub struct Recording {
     recorder: Recorder,
     rotation: Rotation,
-    /// Of the recording in progress, or of one that failed.
+    /// The status of the recording in progress, or of one that failed.
     pub status: Option<Status>,
     pub is_closing: bool,
 }
@@ -25,8 +23,8 @@ impl Recording {
         self.status.as_ref().is_some_and(|status| status.failure.is_none())
     }
 
-    pub fn start(&mut self, path: &Path) -> Result<(), Refusal> {
-        self.recorder.start(path, self.rotation).map_err(|error| error.to_string())?;
+    pub fn start(&mut self, path: &Path) -> Result<(), StartError> {
+        self.recorder.start(path, self.rotation)?;
         self.status = self.recorder.status();
         Ok(())
     }
@@ -42,11 +40,11 @@ impl Recording {
         self.status = self.recorder.status();
         self.is_closing &= !is_closed;
         match &self.status.as_ref()?.failure {
-            Some(why) if was_running => store.note(store.now, Level::Danger, why),
+            Some(why) if was_running => store.log(store.now, Level::Danger, why),
             None if is_closed => {
                 let (status, _) = (self.recorder.finish()?, self.status.take());
                 let level = if status.dropped > 0 { Level::Danger } else { Level::Good };
-                store.note(store.now, level, &status.summary());
+                store.log(store.now, level, &status.summary());
                 return Some((level, status.summary()));
             }
             _ => {}

@@ -2,18 +2,18 @@
 
 use std::time::Duration;
 
-use super::Refusal;
 use crate::recording::player::{Landmark, Player, Progress};
 use crate::text::{excerpt, parse_decimal};
-use crate::time::{Time, local, parse_duration, stopwatch};
+use crate::time::{Time, local, parse_duration};
+use crate::ui::error::ReplayError;
 use crate::ui::key::moved;
 use crate::ui::store::Store;
 
 const SPEEDS: [f64; 12] = [0.01, 0.1, 0.25, 0.5, 1.0, 2.0, 5.0, 10.0, 30.0, 100.0, 300.0, 1000.0];
-/// Records for one tick, so that keys are answered at any speed.
-const BUDGET: usize = 8000;
-/// Up to this far on, playing is as quick as seeking, and keeps the charts.
-const NEAR: Duration = Duration::from_secs(30);
+/// Limits the work of one tick, so that keys are answered at any speed.
+const RECORDS_PER_TICK: usize = 8000;
+/// A target up to this far ahead is reached by playing, which is as quick as seeking and keeps the charts.
+const MAX_PLAY_AHEAD: Duration = Duration::from_secs(30);
 
 pub struct Replay {
     pub player: Player,
@@ -26,13 +26,8 @@ pub struct Replay {
 impl Replay {
     pub fn new(player: Player) -> Replay {
         let speed = SPEEDS.iter().position(|speed| *speed == 1.0).unwrap_or_default();
-        Replay {
-            progress: Progress { warning: None, ..player.progress() },
-            player,
-            is_paused: false,
-            speed,
-            ticked: None,
-        }
+        let progress = Progress { warning: None, ..player.progress() };
+        Replay { player, progress, is_paused: false, speed, ticked: None }
     }
 
     pub fn speed(&self) -> f64 {
@@ -43,16 +38,16 @@ impl Replay {
         self.speed = moved(self.speed, by, SPEEDS.len());
     }
 
-    /// Returns a warning about the file, once.
+    /// Plays on. If the file has a problem, returns a warning the first time that it is seen.
     pub fn tick(&mut self, now: Time, store: &mut Store) -> Option<String> {
         let elapsed = now - self.ticked.replace(now).unwrap_or(now);
         if !self.is_paused {
             let goal = self.player.position + elapsed.min(Duration::from_secs(2)).mul_f64(self.speed());
-            self.player.play_to(goal, BUDGET, &mut |port, event| store.apply(port, event));
+            self.player.play_to(goal, RECORDS_PER_TICK, &mut |port, event| store.apply(port, event));
         }
         store.now = self.player.position;
         let before = std::mem::replace(&mut self.progress, self.player.progress());
-        self.progress.warning.clone().filter(|_| before.warning.is_none())
+        if before.warning.is_none() { self.progress.warning.clone() } else { None }
     }
 
     pub fn step(&mut self, store: &mut Store) {
@@ -62,7 +57,7 @@ impl Replay {
     }
 
     pub fn seek(&mut self, goal: Time, store: &mut Store) {
-        if goal >= self.player.position && goal - self.player.position <= NEAR {
+        if goal >= self.player.position && goal - self.player.position <= MAX_PLAY_AHEAD {
             self.player.play_to(goal, usize::MAX, &mut |port, event| store.apply(port, event));
         } else {
             *store = Store::default();
@@ -76,21 +71,18 @@ impl Replay {
         self.seek(if seconds < 0 { here - span } else { here + span }, store);
     }
 
-    /// Pauses there.
-    pub fn jump(&mut self, kind: Landmark, forwards: bool, store: &mut Store) -> Result<(), Refusal> {
-        let goal = self.player.landmark(kind, forwards).ok_or_else(|| {
-            let what = if kind == Landmark::Marker { "marker or alarm" } else { "bad frame" };
-            let yet =
-                if forwards && self.progress.indexed < 1.0 { " in the part that has been indexed so far" } else { "" };
-            format!("There is no {what} {} this point{yet}.", if forwards { "after" } else { "before" })
-        })?;
+    /// Jumps to the next or previous landmark, and pauses there.
+    pub fn jump(&mut self, kind: Landmark, forwards: bool, store: &mut Store) -> Result<(), ReplayError> {
+        let (is_marker, is_indexing) = (kind == Landmark::Marker, forwards && self.progress.indexed < 1.0);
+        let missing = ReplayError::NoLandmark { is_marker, forwards, is_indexing };
+        let goal = self.player.landmark(kind, forwards).ok_or(missing)?;
         self.is_paused = true;
         self.seek(goal, store);
         Ok(())
     }
 
     /// `90s`, `01:30`, `1:02:03` or `50%`, from the start.
-    pub fn place(&self, typed: &str) -> Result<Time, Refusal> {
+    pub fn parse_position(&self, typed: &str) -> Result<Time, ReplayError> {
         let (start, typed) = (self.player.start, typed.trim());
         let sexagesimal = |sum: f64, part: &str| Some(sum * 60.0 + parse_decimal(part).ok()?);
         let seconds = match typed.strip_suffix('%') {
@@ -101,14 +93,13 @@ impl Replay {
             None => parse_duration(typed).ok().map(|span| span.as_secs_f64()),
         };
         let span = seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
-        let span = span.ok_or_else(|| format!("'{}' is not a time: write 90s, 5m, 01:30:00 or 50%", excerpt(typed)))?;
+        let span = span.ok_or_else(|| ReplayError::NotATime(excerpt(typed)))?;
         let length = self.progress.end - start;
-        // What is too long to be a time from the start may be a time of day, as the timeline shows it.
+        // A time beyond the end of the recording may be meant as a time of day, as the timeline shows it.
         let began = local(start).time().duration_since(jiff::civil::Time::midnight()).unsigned_abs();
-        let of_the_day = span.checked_sub(began).filter(|_| typed.matches(':').count() == 2);
+        let of_the_day = if typed.matches(':').count() == 2 { span.checked_sub(began) } else { None };
         let found =
             [Some(span), of_the_day].into_iter().flatten().find(|span| *span <= length + Duration::from_secs(1));
-        let so_far = if self.progress.indexed < 1.0 { " so far: it is still being indexed" } else { "" };
-        found.map(|span| start + span).ok_or_else(|| format!("The recording ends at {}{so_far}.", stopwatch(length)))
+        found.map(|span| start + span).ok_or(ReplayError::PastEnd { length, is_indexing: self.progress.indexed < 1.0 })
     }
 }

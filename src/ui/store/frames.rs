@@ -1,29 +1,30 @@
-//! One port's latest frames. Bad ones are kept apart when they grow old, so that good ones cannot push them out.
+//! One port's latest frames. Old bad frames move to buffers of their own, so that good ones cannot push them out.
 
 use std::collections::VecDeque;
 use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::bus::device::Device;
-use crate::bus::setup::{PortId, Setup};
-use crate::protocol::frame::Frame;
+use crate::bus::explain;
+use crate::drivers::dissectors;
+use crate::framing::Part;
+use crate::model::{Device, Frame, PortId, Setup};
 use crate::time::Time;
 
 const RECENT: usize = 4096;
 const DAMAGED: usize = 2048;
-/// Timeouts and idle noise, which come in floods.
-const LESSER: usize = 512;
+/// How many old timeouts and bursts of idle noise are kept. Both can be very numerous.
+const MINOR: usize = 512;
 const KINDS: usize = 128;
 
 pub struct Row {
-    /// Counts the frames of all ports.
+    /// A sequence number, counted across all ports.
     pub number: u64,
     pub port: PortId,
     pub frame: Frame,
-    /// As it was set up at the time.
+    /// The device as it was configured when the frame arrived.
     pub device: Option<Arc<Device>>,
-    /// Since the port's frame before.
+    /// The time since the previous frame on this port.
     pub gap: Option<Duration>,
     /// A bit for each byte that differs from the last frame of its kind.
     changed: [u64; 4],
@@ -37,11 +38,19 @@ impl Row {
     pub fn order(&self) -> (Time, u64) {
         (self.frame.time, self.number)
     }
+
+    pub fn parts(&self) -> Vec<Part> {
+        explain::parts(dissectors(), &self.frame, self.device.as_deref())
+    }
+
+    pub fn summary(&self) -> String {
+        explain::summary(dissectors(), &self.frame, self.device.as_deref())
+    }
 }
 
-/// Requests are alike when they are as long. Replies must also answer the same request.
-fn alike(a: &Frame, b: &Frame) -> bool {
-    (a.direction, a.kind, a.bytes.len(), a.station()) == (b.direction, b.kind, b.bytes.len(), b.station())
+/// Frames of one kind have the same direction, length and address. Replies must also answer the same request.
+fn is_same_kind(a: &Frame, b: &Frame) -> bool {
+    (a.direction, a.kind, a.bytes.len(), a.bus_address()) == (b.direction, b.kind, b.bytes.len(), b.bus_address())
         && (a.is_request() || a.request == b.request)
 }
 
@@ -49,7 +58,7 @@ fn alike(a: &Frame, b: &Frame) -> bool {
 pub struct Frames {
     recent: VecDeque<Rc<Row>>,
     damaged: VecDeque<Rc<Row>>,
-    lesser: VecDeque<Rc<Row>>,
+    minor: VecDeque<Rc<Row>>,
     /// The last good frame of each kind.
     kinds: VecDeque<Rc<Row>>,
 }
@@ -63,15 +72,17 @@ fn push(ring: &mut VecDeque<Rc<Row>>, limit: usize, row: Rc<Row>) -> Option<Rc<R
 
 impl Frames {
     pub fn add(&mut self, number: u64, port: PortId, setup: &Setup, frame: Frame) {
-        let kind = self.kinds.iter().position(|row| alike(&row.frame, &frame));
+        let kind = self.kinds.iter().position(|row| is_same_kind(&row.frame, &frame));
         let mut changed = [0; 4];
         let earlier = kind.map_or(&[][..], |index| &self.kinds[index].frame.bytes);
         for (at, (old, new)) in earlier.iter().zip(&frame.bytes).enumerate().take(256) {
             changed[at / 64] |= u64::from(old != new) << (at % 64);
         }
-        // Junk on the port of a device that has it to itself is that device's junk.
-        let device =
-            frame.station().and_then(|station| setup.at(station)).or(setup.devices.first().filter(|it| it.talks()));
+        // A streaming device has its port to itself, so even unrecognised bytes there belong to it.
+        let device = frame
+            .bus_address()
+            .and_then(|address| setup.at(address))
+            .or(setup.devices.first().filter(|it| it.streams()));
         let gap = self.recent.back().map(|last| frame.time - last.frame.time);
         let row = Rc::new(Row { number, port, device: device.cloned(), gap, changed, frame });
         match kind {
@@ -81,14 +92,14 @@ impl Frames {
         }
         match push(&mut self.recent, RECENT, row) {
             Some(old) if old.frame.is_damage() => _ = push(&mut self.damaged, DAMAGED, old),
-            Some(old) if old.frame.verdict.is_bad() => _ = push(&mut self.lesser, LESSER, old),
+            Some(old) if old.frame.verdict.is_bad() => _ = push(&mut self.minor, MINOR, old),
             _ => {}
         }
     }
 
-    /// At least the newest `count` that are `wanted`, if there are so many, in no order.
+    /// The rows that are `wanted`, in no order. They include the newest `count` of them, and possibly more.
     pub fn newest<'a>(&'a self, count: usize, wanted: &'a dyn Fn(&Row) -> bool) -> impl Iterator<Item = &'a Rc<Row>> {
-        [&self.recent, &self.damaged, &self.lesser]
+        [&self.recent, &self.damaged, &self.minor]
             .into_iter()
             .flat_map(move |ring| ring.iter().rev().filter(move |row| wanted(row)).take(count))
     }
@@ -97,16 +108,18 @@ impl Frames {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::protocol::frame::{Direction, Kind, Verdict};
+    use crate::model::{Direction, FrameKind, Role, Verdict};
 
     fn frame(verdict: Verdict, bytes: &[u8]) -> Frame {
-        let (direction, kind) = (Direction::Heard, Kind::Stream(0));
+        let (direction, kind) = (Direction::Heard, FrameKind { role: Role::Unsolicited, ..FrameKind::UNKNOWN });
         Frame {
             time: Time(0),
             direction,
             bytes: bytes.into(),
             kind,
             verdict,
+            address: None,
+            refusal: None,
             wanted: None,
             request: None,
             latency: None,
@@ -126,7 +139,7 @@ mod tests {
             );
         }
         let kept: Vec<_> = frames.newest(usize::MAX, &|_| true).collect();
-        assert_eq!(kept.len(), RECENT + LESSER + 1);
+        assert_eq!(kept.len(), RECENT + MINOR + 1);
         assert!(kept.iter().any(|row| row.frame.bytes == [0xBA, 0xD0]));
     }
 

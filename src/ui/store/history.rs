@@ -8,7 +8,7 @@ use crate::time::{Time, nanos};
 /// Each tier's buckets: their width in nanoseconds, and how many. The tiers span 5 s, 1 min, 10 min and 1 h.
 const TIERS: [(u64, u64); 4] = [(5_000_000, 1024), (60_000_000, 1024), (600_000_000, 1024), (7_200_000_000, 512)];
 
-/// Without padding, since a quarter of a million of these are most of the program's memory.
+/// Packed, because a quarter of a million of these make up most of the program's memory.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[repr(Rust, packed(4))]
 pub struct Summary {
@@ -26,7 +26,7 @@ impl Summary {
     }
 
     /// Chan's update, which stays exact for small changes on a large value.
-    fn and(self, other: Summary) -> Summary {
+    fn merge(self, other: Summary) -> Summary {
         let (count, step) = (self.count.saturating_add(other.count), other.mean - self.mean);
         let share = f64::from(other.count) / f64::from(count);
         Summary {
@@ -74,7 +74,7 @@ impl History {
         let after_gap = std::mem::take(&mut self.interrupted);
         for (tier, (width, count)) in self.tiers.iter_mut().zip(TIERS) {
             match tier.back_mut() {
-                Some(last) if time.0 / width <= last.slot => last.summary = last.summary.and(summary),
+                Some(last) if time.0 / width <= last.slot => last.summary = last.summary.merge(summary),
                 _ => {
                     let slot = time.0 / width;
                     while tier.front().is_some_and(|first| first.slot + count <= slot) {
@@ -90,7 +90,7 @@ impl History {
         self.interrupted = true;
     }
 
-    /// The buckets of `window` up to `end`, in the finest tier that reaches back so far, each with its start.
+    /// The buckets in the `window` that ends at `end`, with their start times, from the finest tier that covers it.
     fn buckets(&self, end: Time, window: Duration, before: usize) -> impl Iterator<Item = (u64, &Bucket)> {
         let index =
             TIERS.iter().position(|(width, count)| nanos(window) <= width * (count - 1)).unwrap_or(TIERS.len() - 1);
@@ -102,18 +102,18 @@ impl History {
     }
 
     pub fn summary(&self, end: Time, window: Duration) -> Option<Summary> {
-        self.buckets(end, window, 0).map(|(_, bucket)| bucket.summary).reduce(Summary::and)
+        self.buckets(end, window, 0).map(|(_, bucket)| bucket.summary).reduce(Summary::merge)
     }
 
-    /// `count` columns of `step` each, the last holding `end`. They keep their place in time, so a chart scrolls without
-    /// shimmering. A column between two values is interpolated, unless there was a gap.
+    /// Returns `count` columns of `step` each, of which the last holds `end`. Columns are aligned to fixed times, so
+    /// that a chart scrolls without flicker. A column between two values is interpolated, unless there was a gap.
     pub fn columns(&self, end: Time, step: Duration, count: usize) -> Vec<Option<Column>> {
         let (width, mut columns) = (nanos(step).max(1), vec![None::<Column>; count]);
         let first = i128::from(end.0 / width) + 1 - count as i128;
         let mut previous: Option<(i128, f64)> = None;
         for (start, bucket) in self.buckets(end, step * count as u32, 1) {
             let (index, Summary { min, max, mean, .. }) = (i128::from(start / width) - first, bucket.summary);
-            let joined = previous.filter(|_| !bucket.after_gap);
+            let joined = if bucket.after_gap { None } else { previous };
             if let Some((from, level)) = joined {
                 for between in (from + 1).max(0)..index {
                     let value = level + (mean - level) * (between - from) as f64 / (index - from) as f64;

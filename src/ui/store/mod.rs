@@ -1,26 +1,23 @@
-//! All that the screen shows, built from the ports' events. Live ports and recordings fill it alike, and freezing the
-//! view is a copy of it.
+//! Everything that the screen shows, built from the ports' events. Live ports and recordings fill it in the same way.
+//! Freezing the view makes a copy of it.
 
-pub mod frames;
-pub mod history;
-pub mod watched;
+mod frames;
+mod history;
+mod watched;
 
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 
-use crate::bus::device::DeviceId;
-use crate::bus::diagnosis::Statistics;
-use crate::bus::event::{Event, Remark};
-use crate::bus::setup::{PortId, Setup};
+use crate::bus::Statistics;
 use crate::link::short_name;
-use crate::profile::field::Level;
-use crate::protocol::frame::Verdict;
+use crate::model::{DeviceId, Event, Level, LogEvent, PortId, Setup, Verdict};
 use crate::text::{self, printable};
 use crate::time::Time;
-use frames::Frames;
-use watched::Watched;
+pub use frames::{Frames, Row};
+pub use history::Column;
+pub use watched::{Freshness, WatchedDevice};
 
-const MOST_EVENTS: usize = 1000;
+const MAX_EVENTS: usize = 1000;
 
 #[derive(Clone, Default)]
 pub struct Port {
@@ -36,56 +33,60 @@ impl Port {
         short_name(&self.setup.port)
     }
 
-    /// What is known to be wrong with it, or else what probably is.
+    /// The known cause of the port's errors, followed by the likely ones.
     pub fn diagnoses(&self) -> Vec<String> {
         self.statistics.cause.iter().map(|cause| format!("{cause}.")).chain(self.statistics.diagnoses()).collect()
     }
 }
 
 /// A line of the event list.
-#[derive(Clone, Debug)]
-pub struct Happening {
+#[derive(Clone)]
+pub struct EventEntry {
     pub time: Time,
     pub level: Level,
     pub text: String,
 }
 
-/// What has a pane: a device, or a port that has no device yet.
+/// Identifies a pane by what it shows: a device, or a port that has no device or is being scanned.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Tile {
+pub enum PaneId {
     Device(DeviceId),
     Port(PortId),
 }
 
 #[derive(Clone, Default)]
 pub struct Store {
-    /// The present, or the place in a recording.
+    /// The current time, or the position in a recording.
     pub now: Time,
     pub ports: BTreeMap<PortId, Port>,
-    pub devices: Vec<Watched>,
-    pub events: VecDeque<Happening>,
+    pub devices: Vec<WatchedDevice>,
+    pub events: VecDeque<EventEntry>,
     frames: u64,
 }
 
 impl Store {
-    pub fn watched(&self, id: DeviceId) -> Option<&Watched> {
+    pub fn watched(&self, id: DeviceId) -> Option<&WatchedDevice> {
         self.devices.iter().find(|watched| watched.device.id == id)
     }
 
-    pub fn watched_mut(&mut self, id: DeviceId) -> Option<&mut Watched> {
+    pub fn watched_mut(&mut self, id: DeviceId) -> Option<&mut WatchedDevice> {
         self.devices.iter_mut().find(|watched| watched.device.id == id)
     }
 
-    pub fn port_of(&self, tile: Tile) -> Option<PortId> {
-        match tile {
-            Tile::Device(id) => self.watched(id).map(|watched| watched.port),
-            Tile::Port(id) => Some(id),
+    pub fn device_of(&self, pane: Option<PaneId>) -> Option<&WatchedDevice> {
+        if let Some(PaneId::Device(id)) = pane { self.watched(id) } else { None }
+    }
+
+    pub fn port_of(&self, pane: PaneId) -> Option<PortId> {
+        match pane {
+            PaneId::Device(id) => self.watched(id).map(|watched| watched.port),
+            PaneId::Port(id) => Some(id),
         }
     }
 
-    pub fn note(&mut self, time: Time, level: Level, text: &str) {
-        self.events.drain(..self.events.len().saturating_sub(MOST_EVENTS - 1));
-        self.events.push_back(Happening { time, level, text: printable(text).into() });
+    pub fn log(&mut self, time: Time, level: Level, text: &str) {
+        self.events.drain(..self.events.len().saturating_sub(MAX_EVENTS - 1));
+        self.events.push_back(EventEntry { time, level, text: printable(text).into() });
     }
 
     pub fn apply(&mut self, id: PortId, event: Event) {
@@ -99,8 +100,8 @@ impl Store {
         match event {
             Event::Frame(frame) => {
                 self.frames += 1;
-                // Silence at the addresses that a scan tries is no fault of the bus.
-                let is_ours = || frame.station().is_some_and(|station| port.setup.at(station).is_some());
+                // A scan tries addresses that have no device, so those timeouts do not count as errors of the bus.
+                let is_ours = || frame.bus_address().is_some_and(|address| port.setup.at(address).is_some());
                 if frame.verdict != Verdict::NoReply || port.setup.listening || is_ours() {
                     port.statistics.add(&frame);
                 }
@@ -110,10 +111,10 @@ impl Store {
                 let (time, Some(watched)) = (sample.time, self.watched_mut(sample.device)) else { return };
                 let returned = watched.offline.then(|| format!("{} is online", watched.device.title()));
                 watched.add(sample);
-                returned.inspect(|text| self.note(time, Level::Good, text));
+                returned.inspect(|text| self.log(time, Level::Good, text));
             }
-            Event::Remark(time, remark) => {
-                _ = self.remark(id, remark).map(|(level, text)| self.note(time, level, &text))
+            Event::Log(time, log_event) => {
+                _ = self.apply_log_event(id, log_event).map(|(level, text)| self.log(time, level, &text))
             }
             Event::Setup(_) | Event::LineErrors(..) | Event::Step(..) | Event::Scan(..) | Event::Done(..) => {}
         }
@@ -124,9 +125,9 @@ impl Store {
         let down = self.ports.get(&id).and_then(|port| port.down.clone());
         for device in setup.devices.iter().cloned() {
             match self.watched_mut(device.id) {
-                Some(watched) => watched.follow(device),
+                Some(watched) => watched.update_device(device),
                 None => {
-                    let mut watched = Watched::new(id, device);
+                    let mut watched = WatchedDevice::new(id, device);
                     down.iter().for_each(|why| watched.go_offline(why.clone()));
                     self.devices.push(watched);
                 }
@@ -140,48 +141,46 @@ impl Store {
         self.devices.retain(|watched| watched.port != id);
     }
 
-    /// Takes it in, and returns its line for the event list if it is news.
-    fn remark(&mut self, id: PortId, remark: Remark) -> Option<(Level, String)> {
+    /// Updates the store, and returns a line for the event list if anything has changed.
+    fn apply_log_event(&mut self, id: PortId, log_event: LogEvent) -> Option<(Level, String)> {
         let port = self.ports.get_mut(&id)?;
         let on_port = self.devices.iter_mut().filter(|watched| watched.port == id);
-        match remark {
-            Remark::Trouble { device, why, offline } => {
+        match log_event {
+            LogEvent::Trouble { device, why, offline } => {
                 let watched = self.watched_mut(device)?;
-                let is_news = offline && (!watched.offline || watched.trouble.as_ref() != Some(&why));
+                let is_news = offline && (!watched.offline || watched.problem.as_ref() != Some(&why));
                 let text = format!("{} is offline: {why}", watched.device.title());
                 if offline {
                     watched.go_offline(why);
                 } else {
-                    watched.trouble = Some(why);
+                    watched.problem = Some(why);
                 }
                 is_news.then_some((Level::Danger, text))
             }
-            Remark::LinkUp => {
+            LogEvent::LinkUp => {
                 port.down.take()?;
                 on_port
-                    .for_each(|watched| watched.trouble = Some("the port is open, and no answer has come yet".into()));
+                    .for_each(|watched| watched.problem = Some("the port is open, and no answer has come yet".into()));
                 Some((Level::Good, format!("{} is open", port.name())))
             }
-            Remark::LinkDown { why } => {
+            LogEvent::LinkDown { why } => {
                 on_port.for_each(|watched| watched.go_offline(why.clone()));
                 port.down.replace(why.clone()).is_none().then_some((Level::Danger, why))
             }
-            Remark::Warning { text } => Some((Level::Warning, text)),
-            Remark::Cause { text } => Some((Level::Warning, text?)),
-            Remark::Marker { text } => Some((Level::Plain, format!("Marker: {text}"))),
-            Remark::Write(written) => {
+            LogEvent::Warning { text } => Some((Level::Warning, text)),
+            LogEvent::Cause { text } => Some((Level::Warning, text?)),
+            LogEvent::Marker { text } => Some((Level::Plain, format!("Marker: {text}"))),
+            LogEvent::Write(written) => {
                 let new = written.new.map(|new| format!(" = {new}")).unwrap_or_default();
-                Some((
-                    Level::Plain,
-                    format!("{} {}{new}: {}, {}", written.device, written.name, written.outcome, written.detail),
-                ))
+                let text = format!("{} {}{new}: {}, {}", written.device, written.name, written.outcome, written.detail);
+                Some((Level::Plain, text))
             }
-            Remark::Alarm { device, field, raised, text, .. } => {
+            LogEvent::Alarm { device, field, raised, text, .. } => {
                 let watched = self.watched_mut(device)?;
-                watched.alarm(&field, raised, &text);
+                watched.update_alarm(&field, raised, &text);
                 Some((if raised { Level::Danger } else { Level::Good }, format!("{} {text}", watched.device.title())))
             }
-            Remark::Dropped { bytes } => Some((
+            LogEvent::Dropped { bytes } => Some((
                 Level::Warning,
                 format!("{} of {} are missing here: the disk was too slow", text::size(bytes), port.name()),
             )),

@@ -1,23 +1,21 @@
 //! What is known of one device: its last values, their history, and whether they are still fresh.
 
-use std::collections::{BTreeSet, HashMap, VecDeque};
+use std::collections::{HashMap, VecDeque};
 use std::sync::Arc;
 use std::time::Duration;
 
+use indexmap::IndexSet;
+
 use super::history::History;
-use crate::bus::device::Device;
-use crate::bus::event::Sample;
-use crate::bus::setup::PortId;
-use crate::profile::field::{FieldId, Level};
-use crate::profile::value::{Reason, Value};
+use crate::model::{Device, Field, FieldId, Level, PortId, Reason, Sample, Value};
 use crate::time::{Time, millis};
 
-/// A device keeps histories for this many of its fields, the chief ones first.
-pub const MOST_HISTORIES: usize = 256;
-const RATE_MARKS: usize = 6;
+/// A device keeps histories for this many of its fields, the primary ones first.
+const MAX_HISTORIES: usize = 256;
+const CHECKPOINTS: usize = 6;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum State {
+pub enum Freshness {
     Waiting,
     Live,
     Stale,
@@ -34,7 +32,7 @@ pub struct Alarm {
 }
 
 #[derive(Clone)]
-pub struct Watched {
+pub struct WatchedDevice {
     pub port: PortId,
     pub device: Arc<Device>,
     /// Its fields in the order in which they are shown.
@@ -42,51 +40,52 @@ pub struct Watched {
     pub values: Vec<Value>,
     pub sampled: Option<Time>,
     /// What has gone wrong since the last sample.
-    pub trouble: Option<String>,
+    pub problem: Option<String>,
     pub offline: bool,
     pub alarms: Vec<Alarm>,
     /// What we last wrote to settings that cannot be read back.
     pub accepted: HashMap<String, String>,
     histories: Vec<(FieldId, History)>,
     samples: u64,
-    rate: Option<f64>,
-    /// The count of samples at moments a second or more apart.
-    marks: VecDeque<(Time, u64)>,
+    /// Samples a second: the median of the last seconds, so that one pause does not count.
+    pub rate: Option<f64>,
+    /// The total number of samples at times about a second or more apart, from which the rate is measured.
+    checkpoints: VecDeque<(Time, u64)>,
 }
 
-impl Watched {
-    pub fn new(port: PortId, device: Arc<Device>) -> Watched {
-        let mut watched = Watched {
+impl WatchedDevice {
+    pub fn new(port: PortId, device: Arc<Device>) -> WatchedDevice {
+        let mut watched = WatchedDevice {
             port,
             device: device.clone(),
             shown: vec![],
             values: vec![],
             sampled: None,
-            trouble: None,
+            problem: None,
             offline: false,
             alarms: vec![],
             accepted: HashMap::new(),
             histories: vec![],
             samples: 0,
             rate: None,
-            marks: VecDeque::new(),
+            checkpoints: VecDeque::new(),
         };
-        watched.follow(device);
+        watched.update_device(device);
         watched
     }
 
-    /// Takes on a new address, line, alarm or choice of fields, and keeps the histories.
-    pub fn follow(&mut self, device: Arc<Device>) {
+    /// Applies a new address, line, alarm or choice of fields, and keeps the histories.
+    pub fn update_device(&mut self, device: Arc<Device>) {
         let (old, new) = (&self.device.profile.fields, &device.profile.fields);
         let same = |id: FieldId| old.get(id).zip(new.get(id)).is_some_and(|(old, new)| old.name == new.name);
         self.shown = device.fields.clone();
         if device.chosen.is_empty() {
-            self.shown.sort_by_key(|&id| (!new[id].chief, new[id].identity));
+            self.shown.sort_by_key(|&id| (!new[id].primary, new[id].identity));
         }
         let mut histories: HashMap<_, _> = self.histories.drain(..).filter(|(id, _)| same(*id)).collect();
         self.histories
-            .extend(self.shown.iter().take(MOST_HISTORIES).map(|id| (*id, histories.remove(id).unwrap_or_default())));
-        let kept = |id| self.values.get(id).filter(|_| same(id)).cloned().unwrap_or(Value::NOT_READ);
+            .extend(self.shown.iter().take(MAX_HISTORIES).map(|id| (*id, histories.remove(id).unwrap_or_default())));
+        let kept = |id| if same(id) { self.values.get(id).cloned() } else { None }.unwrap_or(Value::NOT_READ);
         self.values = (0..new.len()).map(kept).collect();
         self.alarms.retain(|alarm| same(alarm.field) && device.alarms.iter().any(|limits| limits.0 == alarm.field));
         self.device = device;
@@ -96,27 +95,26 @@ impl Watched {
         if sample.values.len() != self.values.len() {
             return;
         }
-        if self.rate().is_some() && self.state(sample.time) != State::Live {
+        if self.rate.is_some() && self.state(sample.time) != Freshness::Live {
             self.interrupt();
         }
         for (id, history) in &mut self.histories {
             let value = &sample.values[*id];
-            history.add(
-                sample.time,
-                if let Value::Bool(on) = value { Some(u8::from(*on).into()) } else { value.number() },
-            );
+            let number = if let Value::Bool(on) = value { Some(u8::from(*on).into()) } else { value.number() };
+            history.add(sample.time, number);
         }
         self.samples += 1;
-        if self.marks.back().is_none_or(|mark| sample.time - mark.0 >= millis(950)) {
-            self.mark(sample.time);
+        if self.checkpoints.back().is_none_or(|checkpoint| sample.time - checkpoint.0 >= millis(950)) {
+            self.update_rate(sample.time);
         }
-        (self.values, self.sampled, self.trouble, self.offline) = (sample.values, Some(sample.time), None, false);
+        (self.values, self.sampled, self.problem, self.offline) = (sample.values, Some(sample.time), None, false);
     }
 
     /// The blocks that failed in its last poll, while others gave values.
     pub fn failed_blocks(&self) -> Vec<String> {
-        let failed = |value: &Value| if let Value::Absent(Reason::Failed(block)) = value { Some(*block) } else { None };
-        self.values.iter().filter_map(failed).collect::<BTreeSet<_>>().iter().map(ToString::to_string).collect()
+        let failed =
+            |value: &Value| if let Value::Absent(Reason::Failed(block)) = value { Some(block.clone()) } else { None };
+        self.values.iter().filter_map(failed).collect::<IndexSet<_>>().iter().map(ToString::to_string).collect()
     }
 
     fn interrupt(&mut self) {
@@ -124,24 +122,23 @@ impl Watched {
     }
 
     pub fn go_offline(&mut self, why: String) {
-        (self.trouble, self.offline) = (Some(why), true);
+        (self.problem, self.offline) = (Some(why), true);
         self.interrupt();
-        self.marks.clear();
+        self.checkpoints.clear();
+    }
+
+    pub fn field(&self, id: FieldId) -> &Field {
+        &self.device.profile.fields[id]
     }
 
     pub fn history(&self, field: FieldId) -> Option<&History> {
         self.histories.iter().find(|(id, _)| *id == field).map(|(_, history)| history)
     }
 
-    /// Samples a second: the median of the last seconds, so that one pause does not count.
-    pub fn rate(&self) -> Option<f64> {
-        self.rate
-    }
-
-    fn mark(&mut self, time: Time) {
-        self.marks.drain(..self.marks.len().saturating_sub(RATE_MARKS - 1));
-        self.marks.push_back((time, self.samples));
-        let spans = self.marks.iter().zip(self.marks.iter().skip(1));
+    fn update_rate(&mut self, time: Time) {
+        self.checkpoints.drain(..self.checkpoints.len().saturating_sub(CHECKPOINTS - 1));
+        self.checkpoints.push_back((time, self.samples));
+        let spans = self.checkpoints.iter().zip(self.checkpoints.iter().skip(1));
         let mut rates: Vec<_> =
             spans.map(|(from, to)| (to.1 - from.1) as f64 / (to.0 - from.0).as_secs_f64()).collect();
         rates.sort_by(f64::total_cmp);
@@ -150,20 +147,20 @@ impl Watched {
 
     /// The time that is to be expected between samples.
     pub fn period(&self) -> Duration {
-        let measured = self.rate().and_then(|rate| Duration::try_from_secs_f64(1.0 / rate).ok());
+        let measured = self.rate.and_then(|rate| Duration::try_from_secs_f64(1.0 / rate).ok());
         measured.unwrap_or(self.device.timing.interval.max(millis(400)))
     }
 
-    pub fn state(&self, now: Time) -> State {
+    pub fn state(&self, now: Time) -> Freshness {
         match self.sampled {
-            _ if self.offline => State::Offline,
-            None => State::Waiting,
-            Some(time) if now - time > self.period().mul_f32(2.5).max(millis(500)) => State::Stale,
-            Some(_) => State::Live,
+            _ if self.offline => Freshness::Offline,
+            None => Freshness::Waiting,
+            Some(time) if now - time > self.period().mul_f32(2.5).max(millis(500)) => Freshness::Stale,
+            Some(_) => Freshness::Live,
         }
     }
 
-    pub fn alarm(&mut self, field: &str, raised: bool, text: &str) {
+    pub fn update_alarm(&mut self, field: &str, raised: bool, text: &str) {
         let Some(field) = self.device.profile.field(field) else { return };
         if raised {
             self.alarms.retain(|alarm| alarm.field != field);
@@ -185,7 +182,7 @@ impl Watched {
 
     pub fn level(&self, id: FieldId) -> Level {
         let alarmed = self.alarms.iter().any(|alarm| alarm.field == id && alarm.active);
-        let level = self.device.profile.fields[id].level(&self.values[id], &self.values);
+        let level = self.field(id).level(&self.values[id], &self.values);
         if alarmed { level.max(Level::Danger) } else { level }
     }
 }

@@ -1,10 +1,9 @@
-//! The terminal, which may stall or vanish at any moment. Threads read and write it, and nothing waits for them long.
+//! The terminal, which may stall or vanish at any moment. Threads do its I/O, so the main loop never blocks on it.
 
 mod painter;
 
-use std::fs::File;
+use std::io::ErrorKind::{Interrupted, WouldBlock};
 use std::io::{self, Write};
-use std::os::fd::AsFd;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::mpsc::{self, Receiver, SyncSender};
@@ -14,21 +13,20 @@ use base64::Engine;
 use crossterm::event::Event;
 use ratatui::buffer::Buffer;
 use ratatui::layout::Rect;
-use rustix::event::{PollFd, PollFlags, Timespec, poll};
-use rustix::process::{self, Signal};
 
-use crate::platform::signals;
+use crate::platform::{signals, terminal};
 use crate::time::millis;
 use painter::Painter;
 
-/// The other screen, no cursor, no wrapping at the last column, and pastes marked as such.
+/// Switches to the alternate screen, hides the cursor, turns line wrap off and turns bracketed paste on.
 const ENTER: &str = "\x1b[?1049h\x1b[?25l\x1b[?7l\x1b[?2004h";
-/// It clears first, for terminals that have only one screen.
+/// Undoes `ENTER`. It also clears the screen, for terminals that have no alternate screen.
 const LEAVE: &str = "\x1b[?1000l\x1b[?1006l\x1b[?2004l\x1b[0m\x1b[2J\x1b[H\x1b[?7h\x1b[?25h\x1b[?1049l";
 /// Clicks and the wheel only. Without motion reports, Shift still selects text.
-const MOUSE: [&str; 2] = ["\x1b[?1000l\x1b[?1006l", "\x1b[?1000h\x1b[?1006h"];
-const PATIENCE: Duration = millis(250);
-const LARGEST: (u16, u16) = (1000, 500);
+const MOUSE_ON: &str = "\x1b[?1000h\x1b[?1006h";
+const MOUSE_OFF: &str = "\x1b[?1000l\x1b[?1006l";
+const FLUSH_TIMEOUT: Duration = millis(250);
+const MAX_SIZE: (u16, u16) = (1000, 500);
 
 static ENTERED: AtomicBool = AtomicBool::new(false);
 
@@ -53,7 +51,7 @@ impl Output {
         let (queue, waiting) = mpsc::sync_channel::<String>(16);
         let output = Output { queue, unwritten: Arc::default() };
         // Not `Stdout`: a stalled write would hold its lock.
-        let (mut file, unwritten) = (File::from(io::stdout().as_fd().try_clone_to_owned()?), output.unwritten.clone());
+        let (mut file, unwritten) = (terminal::duplicate_stdout()?, output.unwritten.clone());
         std::thread::Builder::new().name("screen".into()).spawn(move || {
             for text in waiting {
                 let mut rest = text.as_bytes();
@@ -61,10 +59,8 @@ impl Output {
                     match file.write(rest) {
                         Ok(count @ 1..) => rest = &rest[count..],
                         // Another program may have left the terminal non-blocking.
-                        Err(error)
-                            if matches!(error.kind(), io::ErrorKind::WouldBlock | io::ErrorKind::Interrupted) =>
-                        {
-                            let _ = poll(&mut [PollFd::new(&file, PollFlags::OUT)], None);
+                        Err(error) if matches!(error.kind(), WouldBlock | Interrupted) => {
+                            terminal::wait_until_writable(&file)
                         }
                         _ => return signals::end(),
                     }
@@ -86,30 +82,18 @@ impl Output {
         self.unwritten.load(Ordering::Relaxed) == 0
     }
 
-    /// Says whether the terminal took it all.
+    /// Restores the terminal, and returns whether all output was written.
     fn leave(&self) -> bool {
         if ENTERED.swap(false, Ordering::Relaxed) {
             self.write(LEAVE);
             let began = Instant::now();
-            while !self.is_idle() && !is_gone() && began.elapsed() < PATIENCE {
+            while !self.is_idle() && !terminal::has_hung_up() && began.elapsed() < FLUSH_TIMEOUT {
                 std::thread::sleep(millis(1));
             }
             let _ = crossterm::terminal::disable_raw_mode();
         }
-        self.is_idle() && !is_gone()
+        self.is_idle() && !terminal::has_hung_up()
     }
-}
-
-/// Crossterm never says so: it spins instead.
-pub fn is_gone() -> bool {
-    let stdin = io::stdin();
-    let mut watched = [PollFd::new(&stdin, PollFlags::empty())];
-    poll(&mut watched, Some(&Timespec::default())).is_ok() && !watched[0].revents().is_empty()
-}
-
-/// Whether a shell is there to continue us. Under `ssh -t host probetop` none is.
-pub fn can_suspend() -> bool {
-    process::getsid(None).is_ok_and(|session| session != process::getpgrp())
 }
 
 pub struct Terminal {
@@ -120,7 +104,7 @@ pub struct Terminal {
 }
 
 impl Terminal {
-    /// Input wakes the calling thread.
+    /// Any input unparks the calling thread.
     pub fn open(mouse: bool) -> io::Result<Terminal> {
         let (output, (keys, input)) = (Output::start()?, mpsc::sync_channel(1024));
         let (on_panic, report) = (output.clone(), std::panic::take_hook());
@@ -145,8 +129,8 @@ impl Terminal {
     fn enter(&mut self) -> io::Result<()> {
         crossterm::terminal::enable_raw_mode()?;
         ENTERED.store(true, Ordering::Relaxed);
-        self.output.write(format!("{ENTER}{}", if self.mouse { MOUSE[1] } else { "" }));
-        self.painter.forget();
+        self.output.write(format!("{ENTER}{}", if self.mouse { MOUSE_ON } else { "" }));
+        self.painter.invalidate();
         Ok(())
     }
 
@@ -154,22 +138,16 @@ impl Terminal {
         self.input.try_recv().ok()
     }
 
-    /// A serial console has no size, and is taken to have the classic one.
-    pub fn area(&self) -> Rect {
-        let size = rustix::termios::tcgetwinsize(io::stdout()).ok().filter(|size| size.ws_col > 0 && size.ws_row > 0);
-        size.map_or(Rect::new(0, 0, 80, 24), |size| {
-            Rect::new(0, 0, size.ws_col.min(LARGEST.0), size.ws_row.min(LARGEST.1))
-        })
-    }
-
-    /// Whether it has taken the last picture. Until it has, there is no point in another.
+    /// Whether the previous redraw has been written. Until then there is no point in drawing again.
     pub fn is_ready(&self) -> bool {
         self.output.is_idle() && ENTERED.load(Ordering::Relaxed)
     }
 
-    /// Returns how many bytes that took.
+    /// Redraws the screen, and returns how many bytes were sent.
     pub fn show(&mut self, draw: impl FnOnce(&mut Buffer)) -> usize {
-        let changes = self.painter.paint(self.area(), draw);
+        // A terminal that reports no size is assumed to have 80 columns and 24 rows.
+        let (columns, rows) = terminal::size().unwrap_or((80, 24));
+        let changes = self.painter.paint(Rect::new(0, 0, columns.min(MAX_SIZE.0), rows.min(MAX_SIZE.1)), draw);
         let length = changes.len();
         if length > 0 {
             self.output.write(changes);
@@ -177,7 +155,7 @@ impl Terminal {
         length
     }
 
-    pub fn carry_out(&mut self, request: Request) -> io::Result<()> {
+    pub fn execute(&mut self, request: Request) -> io::Result<()> {
         match request {
             // Bells must not fill the queue of a stalled terminal.
             Request::Bell if self.output.unwritten.load(Ordering::Relaxed) > 1 => {}
@@ -187,12 +165,12 @@ impl Terminal {
             }
             Request::Mouse(on) => {
                 self.mouse = on;
-                self.output.write(MOUSE[usize::from(on)]);
+                self.output.write(if on { MOUSE_ON } else { MOUSE_OFF });
             }
-            Request::Repaint => self.painter.forget(),
-            Request::Suspend if can_suspend() => {
+            Request::Repaint => self.painter.invalidate(),
+            Request::Suspend if terminal::can_suspend() => {
                 self.output.leave();
-                process::kill_current_process_group(Signal::STOP)?;
+                terminal::suspend()?;
                 self.enter()?;
             }
             Request::Suspend => {}
@@ -200,7 +178,7 @@ impl Terminal {
         Ok(())
     }
 
-    /// Says whether the terminal is still there to be written to.
+    /// Returns whether the terminal can still be written to.
     pub fn close(self) -> bool {
         self.output.leave()
     }
@@ -214,6 +192,7 @@ impl Drop for Terminal {
 
 #[cfg(test)]
 mod tests {
+    use std::fs::File;
     use std::io::Read;
     use std::process::Command;
 

@@ -1,5 +1,5 @@
-//! Turns the difference between two pictures into few bytes. Ratatui's backends write named colours as 256-colour
-//! codes, and block on a stalled terminal.
+//! Encodes the difference between two screens in few bytes. Ratatui's backends are not used, because they write named
+//! colours as 256-colour codes and block on a stalled terminal.
 
 use std::fmt::Write;
 
@@ -14,13 +14,13 @@ const MODIFIERS: [(Modifier, &str); 4] =
     [(Modifier::BOLD, "1"), (Modifier::DIM, "2"), (Modifier::UNDERLINED, "4"), (Modifier::REVERSED, "7")];
 
 #[derive(Clone, Copy, Default, PartialEq)]
-struct Pen {
-    ink: Color,
-    paper: Color,
+struct CellStyle {
+    foreground: Color,
+    background: Color,
     modifier: Modifier,
 }
 
-/// `base` is 30 for ink and 40 for paper.
+/// `base` is 30 for the foreground and 40 for the background.
 fn colour_code(colour: Color, base: u8) -> String {
     match colour {
         Color::Rgb(red, green, blue) => format!("{};2;{red};{green};{blue}", base + 8),
@@ -35,26 +35,26 @@ fn is_wide(cell: &Cell) -> bool {
     cell.symbol().len() > 2 && cell.symbol().width() > 1
 }
 
-impl Pen {
-    fn of(cell: &Cell) -> Pen {
-        Pen { ink: cell.fg, paper: cell.bg, modifier: cell.modifier }
+impl CellStyle {
+    fn of(cell: &Cell) -> CellStyle {
+        CellStyle { foreground: cell.fg, background: cell.bg, modifier: cell.modifier }
     }
 
     fn shows_on_a_space(self) -> bool {
         self.modifier.intersects(Modifier::UNDERLINED | Modifier::REVERSED)
     }
 
-    fn change_to(&mut self, wanted: Pen, out: &mut String) {
+    fn change_to(&mut self, wanted: CellStyle, out: &mut String) {
         let mut codes = vec![];
         // A VT100 can only switch all attributes off at once.
-        if !wanted.modifier.contains(self.modifier) || wanted == Pen::default() {
+        if !wanted.modifier.contains(self.modifier) || wanted == CellStyle::default() {
             codes.push("0".into());
-            *self = Pen::default();
+            *self = CellStyle::default();
         }
         let added = wanted.modifier - self.modifier;
         codes.extend(MODIFIERS.iter().filter(|it| added.contains(it.0)).map(|it| it.1.to_string()));
-        codes.extend((wanted.ink != self.ink).then(|| colour_code(wanted.ink, 30)));
-        codes.extend((wanted.paper != self.paper).then(|| colour_code(wanted.paper, 40)));
+        codes.extend((wanted.foreground != self.foreground).then(|| colour_code(wanted.foreground, 30)));
+        codes.extend((wanted.background != self.background).then(|| colour_code(wanted.background, 40)));
         let _ = write!(out, "\x1b[{}m", codes.join(";"));
         *self = wanted;
     }
@@ -64,42 +64,43 @@ impl Pen {
 pub struct Painter {
     shown: Buffer,
     next: Buffer,
-    pen: Pen,
+    style: CellStyle,
 }
 
 impl Painter {
-    /// The next picture is painted whole.
-    pub fn forget(&mut self) {
+    /// Makes the next `paint` redraw every cell.
+    pub fn invalidate(&mut self) {
         self.shown.resize(Rect::ZERO);
     }
 
     pub fn paint(&mut self, area: Rect, draw: impl FnOnce(&mut Buffer)) -> String {
         let mut out = String::new();
         if self.shown.area != area {
-            (self.shown, self.pen) = (Buffer::empty(area), Pen::default());
+            (self.shown, self.style) = (Buffer::empty(area), CellStyle::default());
             out += "\x1b[0m\x1b[2J";
         }
         self.next.resize(area);
         self.next.reset();
         draw(&mut self.next);
-        // Writing over half of a wide character leaves the other half to the terminal's whim, so what follows is sent too.
-        let (mut cursor, mut is_covered, mut is_spoilt) = (None, false, false);
+        // Terminals differ in what they leave when half of a wide character is overwritten, so resend the next cell
+        // too.
+        let (mut cursor, mut is_covered, mut was_split) = (None, false, false);
         for (Position { x, y }, (before, cell)) in
             area.positions().zip(self.shown.content.iter().zip(&self.next.content))
         {
-            let is_forced = std::mem::replace(&mut is_spoilt, is_wide(before) && before != cell);
+            let is_forced = std::mem::replace(&mut was_split, is_wide(before) && before != cell);
             if std::mem::replace(&mut is_covered, false) {
                 continue;
             }
             is_covered = is_wide(cell);
-            let wanted = Pen::of(cell);
-            let looks_blank = |pen: Pen| {
+            let wanted = CellStyle::of(cell);
+            let looks_blank = |style: CellStyle| {
                 cell.symbol() == " "
                     && !wanted.shows_on_a_space()
-                    && !pen.shows_on_a_space()
-                    && pen.paper == wanted.paper
+                    && !style.shows_on_a_space()
+                    && style.background == wanted.background
             };
-            if !is_forced && (before == cell || (before.symbol() == " " && looks_blank(Pen::of(before)))) {
+            if !is_forced && (before == cell || (before.symbol() == " " && looks_blank(CellStyle::of(before)))) {
                 continue;
             }
             let _ = match cursor {
@@ -107,8 +108,8 @@ impl Painter {
                 Some((column, row)) if row == y && column < x => write!(out, "\x1b[{}C", x - column),
                 _ => write!(out, "\x1b[{};{}H", y + 1, x + 1),
             };
-            if wanted != self.pen && !looks_blank(self.pen) {
-                self.pen.change_to(wanted, &mut out);
+            if wanted != self.style && !looks_blank(self.style) {
+                self.style.change_to(wanted, &mut out);
             }
             out += &printable(cell.symbol());
             // Terminals disagree on the width of wide characters, so after one the cursor is placed afresh.

@@ -7,7 +7,7 @@ const BUS: &[super::screen::Wiring] = &[("/dev/ttyUSB0", &["vts-co2:1", "ep5000:
 fn with_no_target_it_offers_the_demo_and_opens_nothing_until_asked() {
     let mut screen = Screen::new(&[], BUS);
     screen.wait(5.0).snapshot("welcome");
-    assert!(screen.app.desk.store.ports.is_empty() && Screen::new(&[], BUS).press("q").app.has_quit);
+    assert!(screen.app.context.store.ports.is_empty() && Screen::new(&[], BUS).press("q").app.has_quit);
     screen
         .press("nope@/dev/ttyUSB0 Enter")
         .shows("nope")
@@ -45,7 +45,7 @@ fn a_scan_can_be_stopped_and_begun_again() {
 }
 
 #[test]
-fn a_talker_on_a_bare_port_is_shown_and_sent_nothing() {
+fn a_streaming_device_on_a_bare_port_is_shown_and_sent_nothing() {
     let mut screen = Screen::new(&["/dev/ttyS1"], &[("/dev/ttyS1", &["svs"], &[])]);
     screen.until("Altitude");
     assert_eq!(screen.rig(0).requests, 0);
@@ -74,7 +74,7 @@ fn devices_are_added_removed_and_saved_while_running() {
     let names: Vec<_> = targets.iter().map(|target| target.device.as_ref().unwrap().name()).collect();
     assert_eq!(names, ["vts-co2:1", "ep5000:40"]);
     screen.press("X").shows("Remove ep5000:40?").press("X Esc").lacks("Remove");
-    assert_eq!(screen.app.desk.store.devices.len(), 2);
+    assert_eq!(screen.app.context.store.devices.len(), 2);
     screen
         .press("X Enter")
         .shows("Removed ep5000:40@")
@@ -110,7 +110,7 @@ fn a_scan_that_is_cut_short_says_so() {
 fn when_sniffing_a_port_that_is_added_later_is_only_listened_to() {
     for typed in ["vts-co2@/dev/ttyUSB0", "/dev/ttyUSB0"] {
         let mut screen = Screen::new(&[], BUS);
-        screen.app.desk.live().unwrap().0.only_listens = true;
+        screen.app.context.live().unwrap().0.only_listens = true;
         screen.press(typed).press("Enter").wait(10.0).press("S").shows("only being listened to").wait(10.0);
         assert_eq!(screen.rig(0).requests, 0);
     }

@@ -2,6 +2,7 @@ use crossterm::event::{Event, KeyCode, KeyEvent, KeyModifiers};
 
 use super::screen::Screen;
 use crate::bus::Policy;
+use crate::bus::tests::rig::START;
 
 #[test]
 fn an_address_change_is_confirmed_and_the_pane_follows_with_its_history() {
@@ -11,13 +12,9 @@ fn an_address_change_is_confirmed_and_the_pane_follows_with_its_history() {
     assert_eq!(screen.writes(), 0);
     screen.press("Enter").until("verified").shows("vts-co2:12@/dev/ttyUSB0,19200,8N1").snapshot("address-done");
     screen.press("Enter").until("● live").shows("▸ vts-co2:12");
-    let watched = &screen.app.desk.store.devices[0];
+    let watched = &screen.app.context.store.devices[0];
     assert!(
-        watched
-            .history(0)
-            .unwrap()
-            .summary(crate::bus::tests::rig::START + crate::time::millis(3000), crate::time::millis(60_000))
-            .is_some()
+        watched.history(0).unwrap().summary(START + crate::time::millis(3000), crate::time::millis(60_000)).is_some()
     );
 }
 
@@ -34,12 +31,8 @@ fn keys_typed_ahead_of_the_reading_are_kept_but_cannot_confirm_unseen() {
 #[test]
 fn esc_that_arrives_together_with_the_next_key_still_cancels() {
     let mut screen = Screen::of(&["vts-co2:7"], &[]);
-    screen
-        .press("a 12")
-        .wait(1.0)
-        .press("Enter")
-        .app
-        .input(Event::Key(KeyEvent::new(KeyCode::Enter, KeyModifiers::ALT)));
+    screen.press("a 12").wait(1.0).press("Enter");
+    crate::ui::input::handle(&mut screen.app, Event::Key(KeyEvent::new(KeyCode::Enter, KeyModifiers::ALT)));
     assert_eq!(screen.wait(5.0).writes(), 0);
 }
 
@@ -146,12 +139,12 @@ fn read_only_is_enforced_beneath_the_dialog() {
 #[test]
 fn a_probe_shows_its_lamps_and_its_eeprom_and_asks_for_a_word_before_a_write() {
     let mut screen = Screen::of(&["id2hp-usb"], &[]);
-    screen.press("c status Enter").until("● pass").snapshot("lamps");
+    screen.press("c status Enter").until("● pass").snapshot("self_tests");
     assert_eq!(screen.picture().matches("● pass").count(), 12);
     screen.press("Enter z").snapshot("zero").press("Enter").until("zero: verified");
     screen.press("Enter c eeprom Enter").until("CRC is good").press("Down Down Down 1,5").snapshot("eeprom");
     screen.press("Enter Enter y").wait(1.0).shows("Type overwrite").snapshot("eeprom-confirm");
-    assert!(screen.rig(0).shelf.saved.borrow().is_empty());
+    assert!(screen.rig(0).backups.saved.borrow().is_empty());
     screen.press("Ctrl-U overwrite Enter").until("p0_offset 12.5 → 1.5: verified").shows("Backup backup.toml");
     screen.press("Enter I").until("Serial number 1234").snapshot("about").press("Esc").until("● live");
 }

@@ -1,7 +1,7 @@
 use ratatui::style::Modifier;
 
 use super::screen::Screen;
-use crate::protocol::frame::Verdict;
+use crate::model::Verdict;
 use crate::ui::terminal::Request;
 
 fn selected(screen: &Screen) -> (Verdict, Vec<u8>) {
@@ -47,7 +47,7 @@ fn filters_narrow_the_list() {
 fn a_frame_is_copied_as_hex() {
     let mut screen = Screen::of(&["vts-co2:7"], &[]);
     screen.press("y").shows("Select a frame first").press("D Up y");
-    assert_eq!(screen.app.desk.requests, [Request::Copy("07 03 00 00 00 0D 84 69".into())]);
+    assert_eq!(screen.app.context.requests, [Request::Copy("07 03 00 00 00 0D 84 69".into())]);
 }
 
 #[test]

@@ -1,14 +1,12 @@
 use crossterm::event::{Event as Input, KeyModifiers, MouseButton, MouseEvent, MouseEventKind};
 
 use super::screen::Screen;
-use crate::bus::event::{Event, Sample};
-use crate::bus::setup::PortId;
-use crate::profile::value::Value;
+use crate::model::{Event, PortId, Sample, Value};
 use crate::ui::actions::bindings;
 use crate::ui::terminal::Request;
 
 #[test]
-fn five_instruments_show_their_chief_readings_without_a_key_press() {
+fn five_instruments_show_their_primary_readings_without_a_key_press() {
     let mut screen = Screen::five();
     screen.snapshot("waiting").wait(20.0).snapshot("five-80x24");
     for text in ["Airspeed*", "P0", "IAS", "Altitude", "CO₂", "T1", "T2", "T3", "T4", "1000/s", "50/s"] {
@@ -23,7 +21,7 @@ fn five_instruments_show_their_chief_readings_without_a_key_press() {
         .press("Esc Tab Tab i")
         .snapshot("strip-160x48");
     screen.size = (80, 24);
-    screen.app.look.ascii = true;
+    screen.app.appearance.ascii = true;
     assert!(screen.press("Esc").picture().is_ascii() && !screen.picture().replace("? help", "").contains('?'));
     screen.snapshot("ascii");
 }
@@ -54,11 +52,11 @@ fn an_invalid_value_is_absent_with_its_reason() {
 #[test]
 fn a_spike_of_one_sample_shows_in_the_chart_at_every_zoom() {
     let mut screen = Screen::of(&["id2hp-usb"], &[]);
-    let watched = &screen.app.desk.store.devices[0];
+    let watched = &screen.app.context.store.devices[0];
     let mut sample =
         Sample { device: watched.device.id, time: watched.sampled.unwrap(), values: watched.values.clone() };
     sample.values[watched.shown[0]] = Value::Double(99.0);
-    screen.app.desk.store.apply(PortId(0), Event::Sample(sample));
+    screen.app.context.store.apply(PortId(0), Event::Sample(sample));
     screen.wait(0.3).shows("▇").press("++++").shows("last 1 s");
     for _ in 0..11 {
         let picture = screen.shows("max 99.00").picture();
@@ -76,7 +74,7 @@ fn a_frozen_view_holds_still_while_acquisition_goes_on() {
     assert_eq!(screen.wait(10.0).buffer(), frozen);
     screen.press("t").shows("Theme").shows("FROZEN").lacks("● live");
     screen.press("Space").lacks("FROZEN").shows("● live");
-    assert!(screen.app.desk.store.ports[&PortId(0)].frames.newest(usize::MAX, &|_| true).count() > 600);
+    assert!(screen.app.context.store.ports[&PortId(0)].frames.newest(usize::MAX, &|_| true).count() > 600);
 }
 
 #[test]
@@ -104,12 +102,10 @@ fn a_click_focuses_a_pane_and_another_opens_it() {
     let mut screen = Screen::of(&["vts-co2:1", "vts-co2:2"], &[]);
     let kind = MouseEventKind::Down(MouseButton::Left);
     for wanted in ["▸ vts-co2:2", "last 30 s"] {
-        screen.lacks(wanted).app.input(Input::Mouse(MouseEvent {
-            kind,
-            column: 70,
-            row: 20,
-            modifiers: KeyModifiers::NONE,
-        }));
+        crate::ui::input::handle(
+            &mut screen.lacks(wanted).app,
+            Input::Mouse(MouseEvent { kind, column: 70, row: 20, modifiers: KeyModifiers::NONE }),
+        );
         screen.shows(wanted);
     }
 }
@@ -123,7 +119,7 @@ fn an_alarm_rings_and_stays_until_it_is_acknowledged() {
         .press("Ctrl-U Down 5 Down Space")
         .snapshot("alarm-form");
     screen.press("Enter").until("▲ CO₂ above 100").press("x Esc").shows("▲ 1 alarm").snapshot("alarm");
-    assert_eq!(screen.app.desk.requests, [Request::Bell]);
+    assert_eq!(screen.app.context.requests, [Request::Bell]);
     screen
         .press("L Enter Ctrl-U 9000 Enter")
         .wait(8.0)

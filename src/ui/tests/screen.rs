@@ -7,26 +7,25 @@ use crossterm::event::{Event as Input, KeyCode, KeyEvent, KeyModifiers};
 use ratatui::buffer::Buffer;
 use ratatui::layout::Rect;
 
-use crate::bus::event::{Event, JobId, Note};
-use crate::bus::job::Job;
-use crate::bus::setup::{PortId, Setup};
 use crate::bus::tests::rig::{Rig, START};
 use crate::bus::{Bus, Policy};
+use crate::drivers::{self, families};
 use crate::files::profiles::Profiles;
 use crate::files::sharing;
 use crate::files::target::Target;
 use crate::link::ports::PortInfo;
+use crate::model::{Event, Job, JobId, Note, PortId, Setup};
 use crate::recording::recorder::{Recorder, Rotation};
 use crate::service::{Command, Options};
 use crate::time::{Time, millis};
 use crate::ui::source::Ports;
-use crate::ui::{App, Appearance, Live};
+use crate::ui::{App, Appearance, Live, draw, input};
 
 /// A port's name, the devices that are really on it, and its faults.
 pub type Wiring = (&'static str, &'static [&'static str], &'static [&'static str]);
 
 #[derive(Default)]
-struct Room {
+struct Simulated {
     now: Time,
     wiring: Vec<Wiring>,
     policy: Policy,
@@ -34,50 +33,47 @@ struct Room {
     jobs: u64,
 }
 
-#[derive(Clone)]
-struct Simulated(Rc<RefCell<Room>>);
-
-impl Ports for Simulated {
+impl Ports for Rc<RefCell<Simulated>> {
     fn open(&mut self, setup: Setup) -> std::io::Result<PortId> {
-        let room = &mut *self.0.borrow_mut();
-        let wiring = room.wiring.iter().find(|wiring| wiring.0 == setup.port);
-        let mut rig = Rig::with(vec![], wiring.map_or(&[], |it| it.1), wiring.map_or(&[], |it| it.2), room.policy);
-        rig.now = room.now;
-        rig.bus = Bus::new(room.now, setup.clone(), room.policy, rig.shelf.clone());
+        let world = &mut *self.borrow_mut();
+        let wiring = world.wiring.iter().find(|wiring| wiring.0 == setup.port);
+        let mut rig = Rig::with(vec![], wiring.map_or(&[], |it| it.1), wiring.map_or(&[], |it| it.2), world.policy);
+        rig.now = world.now;
+        rig.bus = Bus::new(world.now, setup.clone(), world.policy, families(), rig.backups.clone());
         match wiring {
-            Some(_) => rig.bus.link_up(room.now),
-            None => rig.bus.link_down(room.now, format!("{} does not exist. Is it plugged in?", setup.port)),
+            Some(_) => rig.bus.link_up(world.now),
+            None => rig.bus.link_down(world.now, format!("{} does not exist. Is it plugged in?", setup.port)),
         }
-        room.rigs.push(rig);
-        Ok(PortId(room.rigs.len() as u16 - 1))
+        world.rigs.push(rig);
+        Ok(PortId(world.rigs.len() as u16 - 1))
     }
 
     fn send(&mut self, port: PortId, command: Command) -> bool {
-        let rig = &mut self.0.borrow_mut().rigs[usize::from(port.0)];
+        let rig = &mut self.borrow_mut().rigs[usize::from(port.0)];
         match command {
             Command::Devices { devices, listening } => rig.bus.set_devices(rig.now, devices, listening),
             Command::Submit(id, job) => rig.bus.submit(id, job),
             Command::Retire => {}
             Command::Cancel(id) => rig.bus.cancel(id),
-            Command::Remark(remark) => rig.bus.note(rig.now, Note::Remark(remark)),
+            Command::Log(log_event) => rig.bus.note(rig.now, Note::Log(log_event)),
         }
         true
     }
 
     fn submit(&mut self, port: PortId, job: Job) -> JobId {
-        self.0.borrow_mut().jobs += 1;
-        let id = JobId(self.0.borrow().jobs);
+        self.borrow_mut().jobs += 1;
+        let id = JobId(self.borrow().jobs);
         self.send(port, Command::Submit(id, job));
         id
     }
 
     fn close(&mut self, port: PortId) {
-        let rig = &mut self.0.borrow_mut().rigs[usize::from(port.0)];
+        let rig = &mut self.borrow_mut().rigs[usize::from(port.0)];
         rig.bus.stop(rig.now);
     }
 
     fn events(&mut self) -> Vec<(PortId, Event)> {
-        let rigs = &mut self.0.borrow_mut().rigs;
+        let rigs = &mut self.borrow_mut().rigs;
         (0..).zip(rigs).flat_map(|(id, rig)| rig.events.drain(..).map(move |event| (PortId(id), event))).collect()
     }
 
@@ -96,28 +92,28 @@ impl Ports for Simulated {
             serial_number: None,
             held_by: vec![],
         };
-        self.0.borrow().wiring.iter().map(port).collect()
+        self.borrow().wiring.iter().map(port).collect()
     }
 }
 
 pub struct Screen {
     pub app: App,
     pub size: (u16, u16),
-    room: Simulated,
+    world: Rc<RefCell<Simulated>>,
 }
 
 impl Screen {
     pub fn with(targets: &[&str], wiring: &[Wiring], policy: Policy) -> Screen {
-        let room =
-            Simulated(Rc::new(RefCell::new(Room { now: START, wiring: wiring.into(), policy, ..Room::default() })));
+        let world = Simulated { now: START, wiring: wiring.into(), policy, ..Simulated::default() };
+        let world = Rc::new(RefCell::new(world));
         let profiles = Profiles::built_in();
         let targets: Vec<_> = targets.iter().map(|text| Target::parse(text, &profiles).unwrap()).collect();
         let options = Options { policy, ..Options::default() };
-        let live = Live::new(room.clone(), options, profiles, Recorder::default(), Rotation::default());
+        let live = Live::new(world.clone(), options, profiles, Recorder::default(), Rotation::default());
         let mut screen = Screen {
             app: App::live(live, sharing::group(&targets).unwrap(), Appearance::plain()),
             size: (80, 24),
-            room,
+            world,
         };
         screen.app.tick(START);
         screen
@@ -162,16 +158,16 @@ impl Screen {
     }
 
     pub fn rig(&self, port: usize) -> RefMut<'_, Rig> {
-        RefMut::map(self.room.0.borrow_mut(), |room| &mut room.rigs[port])
+        RefMut::map(self.world.borrow_mut(), |world| &mut world.rigs[port])
     }
 
     pub fn wait(&mut self, seconds: f64) -> &mut Screen {
         for _ in 0..(seconds * 10.0).round() as u32 {
-            let mut room = self.room.0.borrow_mut();
-            let now = room.now + millis(100);
-            room.now = now;
-            room.rigs.iter_mut().for_each(|rig| rig.run(0.1));
-            drop(room);
+            let mut world = self.world.borrow_mut();
+            let now = world.now + millis(100);
+            world.now = now;
+            world.rigs.iter_mut().for_each(|rig| rig.run(0.1));
+            drop(world);
             self.app.tick(now);
         }
         self
@@ -196,7 +192,7 @@ impl Screen {
                 None => word.chars().map(|letter| Char(letter).into()).collect(),
             };
             for event in events {
-                self.app.input(Input::Key(event));
+                input::handle(&mut self.app, Input::Key(event));
                 self.buffer();
             }
         }
@@ -204,13 +200,13 @@ impl Screen {
     }
 
     pub fn paste(&mut self, text: &str) -> &mut Screen {
-        self.app.input(Input::Paste(text.into()));
+        input::handle(&mut self.app, Input::Paste(text.into()));
         self
     }
 
     pub fn buffer(&mut self) -> Buffer {
         let mut buffer = Buffer::empty(Rect::new(0, 0, self.size.0, self.size.1));
-        self.app.draw(&mut buffer);
+        draw::draw(&mut self.app, &mut buffer);
         buffer
     }
 
@@ -258,10 +254,6 @@ impl Screen {
     pub fn writes(&self) -> usize {
         let rig = self.rig(0);
         let setup = rig.bus.setup();
-        rig.sent()
-            .filter(|bytes| {
-                !crate::protocol::request::Request::parse(bytes, setup.envelope(), setup.has_usb_probe()).is_read()
-            })
-            .count()
+        rig.sent().filter(|bytes| !drivers::codecs(&setup).parse_request(bytes).0.is_read()).count()
     }
 }

@@ -1,4 +1,16 @@
-//! A chart's vertical scale.
+//! A chart's vertical scale, and the precision of its numbers.
+
+use crate::model::{Field, Value};
+
+pub fn decimals(field: &Field, value: &Value) -> usize {
+    let text = if value.number().is_some() { field.format(value) } else { field.format(&Value::Int(0)) };
+    field.decimals.unwrap_or(text.split_once('.').map_or(0, |(_, fraction)| fraction.len())).min(12)
+}
+
+/// One step of the last digit shown.
+pub fn resolution(field: &Field, value: &Value) -> f64 {
+    0.1_f64.powi(decimals(field, value) as i32)
+}
 
 pub fn number(value: f64, decimals: usize) -> String {
     match format!("{value:.decimals$}") {
@@ -8,22 +20,22 @@ pub fn number(value: f64, decimals: usize) -> String {
     }
 }
 
-/// Round values fall on the middles of rows, where their labels can stand.
+/// A scale on which round values fall in the middle of a row, so that each label is level with its value.
 #[derive(Debug)]
 pub struct Axis {
     /// The middle of the bottom row, in rows above zero.
     bottom: f64,
     rows: u16,
-    /// Between labels.
+    /// The difference in value between two labels.
     step: f64,
     rows_a_step: u16,
     decimals: usize,
 }
 
 impl Axis {
-    /// The tightest that holds `low..=high` and has two labels.
-    pub fn of(low: f64, high: f64, quantum: f64, rows: u16) -> Option<Axis> {
-        let least = ((high - low) / f64::from(rows)).max(quantum).max(high.abs() * 1e-12) * 0.999;
+    /// The finest scale that covers `low..=high` and has at least two labels.
+    pub fn of(low: f64, high: f64, resolution: f64, rows: u16) -> Option<Axis> {
+        let least = ((high - low) / f64::from(rows)).max(resolution).max(high.abs() * 1e-12) * 0.999;
         let spacings = if rows >= 5 { 2..=(rows / 2).min(4) } else { 1..=1 };
         let fit = |exponent: i32, digit: f64, rows_a_step: u16| {
             let step = digit * 10_f64.powi(exponent);
@@ -44,13 +56,13 @@ impl Axis {
         self.step / f64::from(self.rows_a_step)
     }
 
-    /// For a row counted from the top.
+    /// The label of a row, counted from the top, if it has one.
     pub fn label(&self, row: u16) -> Option<String> {
         let steps = (self.bottom + f64::from(self.rows - 1 - row)) / f64::from(self.rows_a_step);
         (steps.fract() == 0.0).then(|| number(steps * self.step, self.decimals))
     }
 
-    /// The row of dots, from the top.
+    /// The row of braille dots for `value`, counted from the top.
     pub fn dot(&self, value: f64) -> u16 {
         let from_top = f64::from(self.rows) - 0.5 - (value / self.per_row() - self.bottom);
         ((from_top * 4.0) as u16).min(self.rows * 4 - 1)

@@ -2,102 +2,75 @@
 
 use std::time::Duration;
 
-use ratatui::layout::Rect;
-use ratatui::style::Style;
-use ratatui::text::Span;
-
-use super::axis::{Axis, number};
-use super::{Canvas, cells, fields, take_bottom, take_left, take_top, width};
-use crate::profile::field::{Field, FieldId};
-use crate::profile::value::Value;
+use super::axis::{Axis, decimals, number, resolution};
+use super::{Canvas, Rect, Span, Style, Theme, cells, take_bottom, take_left, take_right, take_top, width};
+use crate::model::{Field, FieldId, Place};
 use crate::time::{Time, brief};
-use crate::ui::look::Theme;
-use crate::ui::store::history::Column;
-use crate::ui::store::watched::{State, Watched};
+use crate::ui::store::{Column, Freshness, WatchedDevice};
 
 /// The bit of each dot of a braille cell, by its column and row.
 const DOTS: [[u8; 4]; 2] = [[0x01, 0x02, 0x04, 0x40], [0x08, 0x10, 0x20, 0x80]];
 
+pub fn label(field: &Field) -> String {
+    format!("{}{}", field.label, if matches!(field.place, Place::Derived(..)) { "*" } else { "" })
+}
+
+pub fn series_style(theme: &Theme, watched: &WatchedDevice, id: FieldId, now: Time) -> Style {
+    let index = watched.shown.iter().position(|shown| *shown == id).unwrap_or_default();
+    if watched.state(now) == Freshness::Live { theme.series(index) } else { theme.dim }
+}
+
 pub struct Chart<'a> {
-    pub watched: &'a Watched,
+    pub watched: &'a WatchedDevice,
     pub field: FieldId,
     pub end: Time,
     pub window: Duration,
 }
 
-fn decimals(field: &Field, value: &Value) -> usize {
-    let text = if value.number().is_some() { field.format(value) } else { field.format(&Value::Int(0)) };
-    field.decimals.unwrap_or(text.split_once('.').map_or(0, |(_, fraction)| fraction.len())).min(12)
-}
-
-/// One step of the last digit shown.
-pub fn quantum(field: &Field, value: &Value) -> f64 {
-    0.1_f64.powi(decimals(field, value) as i32)
-}
-
-pub fn ink(theme: &Theme, watched: &Watched, id: FieldId, now: Time) -> Style {
-    let index = watched.shown.iter().position(|shown| *shown == id).unwrap_or_default();
-    match watched.state(now) {
-        State::Live => theme.series(index),
-        _ => theme.dim,
-    }
-}
-
 impl Chart<'_> {
     pub fn draw(&self, canvas: &mut Canvas, mut area: Rect, with_statistics: bool) {
-        let (theme, field) = (canvas.theme, &self.watched.device.profile.fields[self.field]);
-        let (style, value) = (ink(theme, self.watched, self.field, self.end), &self.watched.values[self.field]);
-        let title =
-            vec![Span::styled(fields::label(field), style.bold()), Span::styled(format!(" {}", field.unit), theme.dim)];
+        let (theme, field) = (canvas.theme, self.watched.field(self.field));
+        let (style, value) =
+            (series_style(theme, self.watched, self.field, self.end), &self.watched.values[self.field]);
+        let title = vec![Span::styled(label(field), style.bold()), Span::styled(format!(" {}", field.unit), theme.dim)];
         let mut head = take_top(&mut area, 1);
         canvas.put(take_left(&mut head, cells(title.iter().map(Span::width).sum()) + 2), title);
         let Some(history) = self.watched.history(self.field) else {
-            return canvas.say(
-                &mut area,
-                "Too many fields to keep a history of each. Choose fewer with f.",
-                theme.dim,
-                2,
-            );
+            let text = "Too many fields to keep a history of each. Choose fewer with f.";
+            return canvas.put_wrapped(&mut area, text, theme.dim, 2);
         };
         let Some(summary) = history.summary(self.end, self.window) else {
-            return canvas.say(
-                &mut area,
-                &format!("No number to chart in the last {}.", brief(self.window)),
-                theme.dim,
-                2,
-            );
+            let text = format!("No number to chart in the last {}.", brief(self.window));
+            return canvas.put_wrapped(&mut area, &text, theme.dim, 2);
         };
         if with_statistics {
             let digits = decimals(field, value);
             let figures = [
-                ("min", Some(summary.min), 0),
-                ("max", Some(summary.max), 0),
-                ("mean", Some(summary.mean), 1),
-                ("sd", summary.deviation(), 1),
+                ("min", number(summary.min, digits)),
+                ("max", number(summary.max, digits)),
+                ("mean", number(summary.mean, digits + 1)),
+                ("sd", summary.deviation().map_or("–".into(), |deviation| number(deviation, digits + 1))),
             ];
-            let figures = figures.map(|(name, figure, finer)| {
-                (name, figure.map_or("–".into(), |figure| number(figure, digits + finer)))
-            });
             let needed: u16 = figures.iter().map(|(name, figure)| width(name) + width(figure) + 3).sum();
             let mut row =
-                if needed - 2 > head.width { take_top(&mut area, 1) } else { super::take_right(&mut head, needed - 2) };
+                if needed - 2 > head.width { take_top(&mut area, 1) } else { take_right(&mut head, needed - 2) };
             for (name, figure) in figures {
                 let length = width(name) + width(&figure) + 1;
                 row = if length > row.width { take_top(&mut area, 1) } else { row };
-                canvas.put(
-                    take_left(&mut row, length + 2),
-                    vec![Span::styled(name, theme.dim), Span::raw(format!(" {figure}"))],
-                );
+                let spans = vec![Span::styled(name, theme.dim), Span::raw(format!(" {figure}"))];
+                canvas.put(take_left(&mut row, length + 2), spans);
             }
         }
         let mut times = take_bottom(&mut area, 1);
-        let axis = (area.height >= 2).then(|| Axis::of(summary.min, summary.max, quantum(field, value), area.height));
-        let Some(axis) = axis.flatten() else { return };
+        if area.height < 2 {
+            return;
+        }
+        let Some(axis) = Axis::of(summary.min, summary.max, resolution(field, value), area.height) else { return };
         let margin = (0..area.height).filter_map(|row| Some(width(&axis.label(row)?))).fold(4, u16::max);
         for (mut row, label) in take_left(&mut area, margin + 1).rows().zip((0..).map(|row| axis.label(row))) {
-            let spine = Span::styled(if label.is_some() { "┤" } else { "│" }, theme.border);
+            let axis_line = Span::styled(if label.is_some() { "┤" } else { "│" }, theme.border);
             canvas.put_right(take_left(&mut row, margin), Span::styled(label.unwrap_or_default(), theme.dim));
-            canvas.put(row, spine);
+            canvas.put(row, axis_line);
         }
         take_left(&mut times, margin);
         self.draw_times(canvas, times);
@@ -118,10 +91,8 @@ impl Chart<'_> {
         }
         if row.width >= 36 {
             let label = ago(self.window / 2);
-            canvas.put(
-                Rect { x: row.x + (row.width - cells(label.width())).div_ceil(2), width: row.width / 3, ..row },
-                label,
-            );
+            let x = row.x + (row.width - cells(label.width())).div_ceil(2);
+            canvas.put(Rect { x, width: row.width / 3, ..row }, label);
         }
     }
 }
@@ -132,7 +103,7 @@ fn plot(canvas: &mut Canvas, area: Rect, columns: &[Option<Column>], axis: &Axis
     for (x, column) in columns.iter().enumerate() {
         let own = column.map(|column| (axis.dot(column.max), axis.dot(column.min)));
         if let Some((top, bottom)) = own {
-            let joined = before.filter(|_| column.is_some_and(|column| column.joined));
+            let joined = if column.is_some_and(|column| column.joined) { before } else { None };
             let (top, bottom) =
                 joined.map_or((top, bottom), |last| (top.min(last.1 + 1), bottom.max(last.0.saturating_sub(1))));
             for y in usize::from(top)..=usize::from(bottom) {

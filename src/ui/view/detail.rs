@@ -1,25 +1,21 @@
 //! One device on the whole screen: all its fields, and charts of those chosen.
 
-use ratatui::layout::Rect;
-use ratatui::text::{Line, Span};
-
-use super::chart::{Chart, ink};
+use super::chart::{Chart, series_style};
 use super::fields::Columns;
-use super::{Canvas, Hit, cells, pane, take_bottom, take_left, take_top, window, wrap};
-use crate::profile::field::{FieldId, Limits};
+use super::{Canvas, Hit, Line, Rect, Span, cells, pane, take_bottom, take_left, take_top, window, wrap};
+use crate::model::{FieldId, Limits};
 use crate::text::counted;
 use crate::time::{brief, millis};
 use crate::ui::key::moved;
-use crate::ui::store::Store;
-use crate::ui::store::watched::Watched;
+use crate::ui::store::{Store, WatchedDevice};
 
 const WINDOWS: [u64; 11] = [1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600];
-const LOWEST_CHART: u16 = 7;
-const NARROWEST_CHART: u16 = 24;
+const MIN_CHART_HEIGHT: u16 = 7;
+const MIN_CHART_WIDTH: u16 = 24;
 
 pub struct Detail {
     pub selected: usize,
-    /// Charted wherever the selection goes.
+    /// The fields that stay charted when the selection moves.
     kept: Vec<FieldId>,
     window: usize,
 }
@@ -31,7 +27,7 @@ impl Default for Detail {
 }
 
 impl Detail {
-    pub fn field(&self, watched: &Watched) -> Option<FieldId> {
+    pub fn field(&self, watched: &WatchedDevice) -> Option<FieldId> {
         watched.shown.get(moved(self.selected, 0, watched.shown.len())).copied()
     }
 
@@ -50,34 +46,31 @@ impl Detail {
         self.window = moved(self.window, by, WINDOWS.len());
     }
 
-    pub fn draw(&self, canvas: &mut Canvas, area: Rect, store: &Store, watched: &Watched) {
+    pub fn draw(&self, canvas: &mut Canvas, area: Rect, store: &Store, watched: &WatchedDevice) {
         let window = millis(WINDOWS[self.window] * 1000);
-        let mut inside = pane::frame(canvas, area, store, watched, true, &format!("last {}", brief(window)));
-        if let Some(why) = pane::excuse(watched, store) {
-            canvas.say(&mut inside, &why, pane::excuse_style(watched, canvas.theme), 3);
+        let mut inside = pane::draw_border(canvas, area, store, watched, true, &format!("last {}", brief(window)));
+        if let Some(why) = pane::stale_reason(watched, store) {
+            canvas.put_wrapped(&mut inside, &why, pane::stale_style(watched, canvas.theme), 3);
         }
         let Some(selected) = self.field(watched) else { return };
         let notes = wrap(&notes(watched, selected), inside.width);
         let mut foot = take_bottom(&mut inside, if area.height >= 16 { 2 } else { 0 });
         take_top(&mut foot, 2 - cells(notes.len()).min(2));
-        canvas.say(&mut foot, &notes.join(" "), canvas.theme.dim, 2);
+        canvas.put_wrapped(&mut foot, &notes.join(" "), canvas.theme.dim, 2);
         let columns = Columns::of(watched, &watched.shown, (inside.width / 2).max(inside.width.min(30)));
         let wanted = (columns.width() + 2).max((inside.width / 4).min(44));
-        let list_width = if inside.width < wanted + NARROWEST_CHART { inside.width } else { wanted };
+        let list_width = if inside.width < wanted + MIN_CHART_WIDTH { inside.width } else { wanted };
         self.draw_list(canvas, take_left(&mut inside, list_width), store, watched, &columns);
         take_left(&mut inside, 2);
         let mut charted: Vec<_> =
             watched.shown.iter().copied().filter(|id| self.kept.contains(id) || *id == selected).collect();
         let wanted = charted.len();
-        while charted.len() > usize::from(inside.height / LOWEST_CHART).max(1) {
+        while charted.len() > usize::from(inside.height / MIN_CHART_HEIGHT).max(1) {
             charted.remove(usize::from(charted[0] == selected));
         }
         if let hidden @ 1.. = wanted - charted.len() {
-            let text = Span::styled(
-                format!("no room for {} · last {}", counted(hidden, "more chart"), brief(window)),
-                canvas.theme.dim,
-            );
-            canvas.bottom_edge(area, Line::default(), text.into());
+            let text = format!("no room for {} · last {}", counted(hidden, "more chart"), brief(window));
+            canvas.bottom_edge(area, Line::default(), Span::styled(text, canvas.theme.dim).into());
         }
         for (index, &field) in charted.iter().enumerate() {
             let height = inside.height / cells(charted.len() - index);
@@ -85,13 +78,13 @@ impl Detail {
         }
     }
 
-    fn draw_list(&self, canvas: &mut Canvas, area: Rect, store: &Store, watched: &Watched, columns: &Columns) {
+    fn draw_list(&self, canvas: &mut Canvas, area: Rect, store: &Store, watched: &WatchedDevice, columns: &Columns) {
         let at = moved(self.selected, 0, watched.shown.len());
         let rows = window(at, watched.shown.len(), area.height);
         for (whole, index) in area.rows().zip(rows.clone()) {
             let (id, mut row) = (watched.shown[index], whole);
             let mark = match index {
-                _ if self.kept.contains(&id) => Span::styled("●", ink(canvas.theme, watched, id, store.now)),
+                _ if self.kept.contains(&id) => Span::styled("●", series_style(canvas.theme, watched, id, store.now)),
                 _ if index == at => Span::styled("▸", canvas.theme.accent),
                 _ if index == rows.start && index > 0 => Span::styled("↑", canvas.theme.dim),
                 _ if index + 1 == rows.end && rows.end < watched.shown.len() => Span::styled("↓", canvas.theme.dim),
@@ -108,18 +101,15 @@ impl Detail {
 }
 
 /// The field's name for scripts, and whatever its row has no room for.
-fn notes(watched: &Watched, id: FieldId) -> String {
-    let (field, value) = (&watched.device.profile.fields[id], &watched.values[id]);
+fn notes(watched: &WatchedDevice, id: FieldId) -> String {
+    let (field, value) = (watched.field(id), &watched.values[id]);
     let limits = |Limits { low, high, .. }: Limits| {
         let each = [low.map(|low| format!("below {low}")), high.map(|high| format!("above {high}"))];
         format!("Alarm {}", each.into_iter().flatten().collect::<Vec<_>>().join(" or "))
     };
+    let text = if value.number().is_some() { String::new() } else { format!(": {}", field.format(value)) };
     let notes = [
-        Some(if value.number().is_some() {
-            field.name.clone()
-        } else {
-            format!("{}: {}", field.name, field.format(value))
-        }),
+        Some(format!("{}{text}", field.name)),
         Some(field.description.clone()).filter(|text| !text.is_empty()),
         watched.device.alarms.iter().find(|alarm| alarm.0 == id).map(|alarm| limits(alarm.1)),
         field.assumed.as_ref().map(|assumed| format!("Assumed: {assumed}")),

@@ -1,17 +1,13 @@
 //! A field as a row: label, value, unit and sparkline, each holding its column.
 
-use ratatui::layout::Rect;
-use ratatui::style::Style;
-use ratatui::text::Span;
-
-use super::{Canvas, sparkline, take_left, width};
-use crate::profile::field::{Field, FieldId, Place};
-use crate::profile::value::Value;
+use super::chart::label;
+use super::{Canvas, Rect, Span, Style, pad, sparkline, take_left, width};
+use crate::model::{FieldId, Value};
 use crate::time::Time;
-use crate::ui::store::watched::{State, Watched};
+use crate::ui::store::{Freshness, WatchedDevice};
 
-const NARROWEST_VALUE: u16 = 7;
-const NARROWEST_SPARKLINE: u16 = 4;
+const MIN_VALUE_WIDTH: u16 = 7;
+const MIN_SPARKLINE_WIDTH: u16 = 4;
 
 pub struct Columns {
     label: u16,
@@ -19,17 +15,13 @@ pub struct Columns {
     unit: u16,
 }
 
-pub fn label(field: &Field) -> String {
-    format!("{}{}", field.label, if matches!(field.place, Place::Derived(..)) { "*" } else { "" })
-}
-
 impl Columns {
-    /// Where room is short the labels give way, and never the numbers.
-    pub fn of(watched: &Watched, ids: &[FieldId], room: u16) -> Columns {
-        let fields = || ids.iter().map(|id| (&watched.device.profile.fields[*id], &watched.values[*id]));
+    /// If room is short, labels are cut and numbers never are.
+    pub fn of(watched: &WatchedDevice, ids: &[FieldId], room: u16) -> Columns {
+        let fields = || ids.iter().map(|id| (watched.field(*id), &watched.values[*id]));
         let numbers =
             fields().filter(|(_, value)| value.number().is_some()).map(|(field, value)| width(&field.format(value)));
-        let value = numbers.fold(NARROWEST_VALUE, u16::max);
+        let value = numbers.fold(MIN_VALUE_WIDTH, u16::max);
         let unit = fields().map(|(field, _)| width(&field.unit)).max().unwrap_or(0).min(10);
         let label = fields().map(|(field, _)| width(&label(field))).max().unwrap_or(0);
         Columns { label: label.min(room.saturating_sub(value + unit + 2)), value, unit }
@@ -39,17 +31,12 @@ impl Columns {
         self.label + self.value + self.unit + 2
     }
 
-    pub fn draw(&self, canvas: &mut Canvas, mut row: Rect, now: Time, watched: &Watched, id: FieldId) {
-        let (theme, field, value) = (canvas.theme, &watched.device.profile.fields[id], &watched.values[id]);
-        let is_fresh = watched.state(now) == State::Live;
+    pub fn draw(&self, canvas: &mut Canvas, mut row: Rect, now: Time, watched: &WatchedDevice, id: FieldId) {
+        let (theme, field, value) = (canvas.theme, watched.field(id), &watched.values[id]);
+        let is_fresh = watched.state(now) == Freshness::Live;
         let is_alarmed = watched.alarms.iter().any(|alarm| alarm.field == id);
-        let label_style = if is_alarmed {
-            theme.danger
-        } else if is_fresh {
-            Style::new()
-        } else {
-            theme.dim
-        };
+        let normal = if is_fresh { Style::new() } else { theme.dim };
+        let label_style = if is_alarmed { theme.danger } else { normal };
         canvas.put(take_left(&mut row, self.label), Span::styled(label(field), label_style));
         take_left(&mut row, self.label.min(1));
         let (from_value, number) = (row, take_left(&mut row, self.value));
@@ -58,26 +45,21 @@ impl Columns {
         take_left(&mut row, 1);
         let is_measured = value.number().is_some() || (value.is_absent() && field.coding.is_numeric());
         let is_constant = field.identity || (field.setting.is_some() && watched.device.chosen.is_empty());
-        if is_measured && !is_constant && row.width >= NARROWEST_SPARKLINE {
+        if is_measured && !is_constant && row.width >= MIN_SPARKLINE_WIDTH {
             sparkline::draw(canvas, row, now, watched, id);
         }
         let style = match theme.level(watched.level(id)) {
             _ if !is_fresh => theme.dim,
-            style if field.chief => style.bold(),
+            style if field.primary => style.bold(),
             style => style,
         };
         let text = field.format(value);
         match value {
             Value::Absent(why) => {
                 canvas.put_right(number, Span::styled("–", theme.dim));
-                let is_cramped = width(&why.to_string()) + NARROWEST_SPARKLINE >= from_unit.width;
-                canvas.put(
-                    from_unit,
-                    Span::styled(
-                        super::pad(&why.to_string(), if is_cramped { from_unit.width } else { width(&text) + 1 }),
-                        theme.dim,
-                    ),
-                );
+                let is_cramped = width(&why.to_string()) + MIN_SPARKLINE_WIDTH >= from_unit.width;
+                let room = if is_cramped { from_unit.width } else { width(&text) + 1 };
+                canvas.put(from_unit, Span::styled(pad(&why.to_string(), room), theme.dim));
             }
             _ if width(&text) > self.value => canvas.put(from_value, Span::styled(text, style)),
             _ => canvas.put_right(number, Span::styled(text, style)),

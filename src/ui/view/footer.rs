@@ -1,59 +1,51 @@
 //! The bottom of the screen: what state we are in, a few keys, and messages.
 
-use ratatui::layout::{Margin, Rect};
-use ratatui::text::{Line, Span};
-
-use super::{Canvas, Hit, cells, take_bottom, take_left, take_right, width, wrap};
+use super::{
+    Action, Canvas, Hit, Line, Margin, Rect, Span, Style, Theme, cells, take_bottom, take_left, take_right, width, wrap,
+};
 use crate::recording::recorder::Status;
 use crate::text::{self, counted, printable};
 use crate::time::{stopwatch, wall_clock};
-use crate::ui::actions::Action;
-use crate::ui::desk::Desk;
-use crate::ui::look::Theme;
+use crate::ui::context::UiContext;
 use crate::ui::source::{Replay, Source};
 
 const GAP: u16 = 3;
 
 /// Returns the room that is left above it.
-pub fn draw(canvas: &mut Canvas, mut area: Rect, desk: &Desk, hints: &[(Action, &str)]) -> Rect {
+pub fn draw(canvas: &mut Canvas, mut area: Rect, context: &UiContext, hints: &[(Action, &str)]) -> Rect {
     let theme = canvas.theme;
-    let mut row = take_bottom(&mut area, 1).inner(Margin::new(1, 0));
-    for chip in chips(desk, theme) {
-        canvas.put(take_left(&mut row, cells(chip.width()) + 2), chip);
+    let take_row = |area: &mut Rect| take_bottom(area, 1).inner(Margin::new(1, 0));
+    let mut row = take_row(&mut area);
+    for badge in badges(context, theme) {
+        canvas.put(take_left(&mut row, cells(badge.width()) + 2), badge);
     }
     draw_hints(canvas, row, hints);
-    match &desk.source {
-        Source::Replay(replay) => draw_timeline(canvas, take_bottom(&mut area, 1).inner(Margin::new(1, 0)), replay),
+    match &context.source {
+        Source::Replay(replay) => draw_timeline(canvas, take_row(&mut area), replay),
         Source::Live(live) => match &live.recording.status {
             Some(Status { failure: Some(why), .. }) => {
                 banner(canvas, &mut area, &format!("✗ {why}"), theme.danger.reversed())
             }
-            Some(status) => draw_recording(
-                canvas,
-                take_bottom(&mut area, 1).inner(Margin::new(1, 0)),
-                desk,
-                status,
-                live.recording.is_closing,
-            ),
+            Some(status) => draw_recording(canvas, take_row(&mut area), context, status, live.recording.is_closing),
             None => {}
         },
     }
     area
 }
 
-fn chips(desk: &Desk, theme: &Theme) -> impl Iterator<Item = Span<'static>> {
-    let alarms = desk.store.devices.iter().flat_map(|watched| watched.unacknowledged()).count();
-    let is_read_only = desk.source.as_live().is_some_and(|live| live.options.policy.read_only);
+fn badges(context: &UiContext, theme: &Theme) -> impl Iterator<Item = Span<'static>> {
+    let alarms = context.store.devices.iter().flat_map(|watched| watched.unacknowledged()).count();
+    let is_read_only = context.source.as_live().is_some_and(|live| live.options.policy.read_only);
     let frozen = |store: &crate::ui::store::Store| format!(" FROZEN at {:.8} ", wall_clock(store.now));
-    let chips = [
-        desk.frozen.as_ref().map(|store| Span::styled(frozen(store), theme.accent.reversed())),
+    let badges = [
+        context.frozen.as_ref().map(|store| Span::styled(frozen(store), theme.accent.reversed())),
         (alarms > 0).then(|| Span::styled(format!("▲ {}", counted(alarms, "alarm")), theme.danger)),
         is_read_only.then(|| Span::styled("read-only", theme.warning)),
     ];
-    chips.into_iter().flatten()
+    badges.into_iter().flatten()
 }
 
-/// The last two, help and quit, are the last to go.
+/// Drops hints from the end until they fit, but keeps the last two, help and quit, for longest.
 fn draw_hints(canvas: &mut Canvas, mut row: Rect, hints: &[(Action, &str)]) {
     let key = |action: Action| match action {
         Action::Move(_) => "↑↓",
@@ -67,23 +59,18 @@ fn draw_hints(canvas: &mut Canvas, mut row: Rect, hints: &[(Action, &str)]) {
     }
     for hint in &hints {
         let place = take_left(&mut row, length(hint) + GAP);
-        canvas.put(
-            place,
-            vec![
-                Span::styled(key(hint.0), canvas.theme.accent),
-                Span::styled(format!(" {}", hint.1), canvas.theme.dim),
-            ],
-        );
+        let text = Span::styled(format!(" {}", hint.1), canvas.theme.dim);
+        canvas.put(place, vec![Span::styled(key(hint.0), canvas.theme.accent), text]);
         canvas.hits.push((place, Hit::Action(hint.0)));
     }
 }
 
-fn draw_recording(canvas: &mut Canvas, mut row: Rect, desk: &Desk, status: &Status, is_closing: bool) {
+fn draw_recording(canvas: &mut Canvas, mut row: Rect, context: &UiContext, status: &Status, is_closing: bool) {
     let theme = canvas.theme;
     let mut line = Line::from(Span::styled(if is_closing { "● closing" } else { "● REC" }, theme.danger));
-    // A frozen screen sends nothing, so it has no clock.
-    if desk.frozen.is_none() {
-        line.push_span(format!(" {}  {}", stopwatch(desk.store.now - status.began), text::size(status.size)));
+    // A frozen screen must not change, so it shows no running time.
+    if context.frozen.is_none() {
+        line.push_span(format!(" {}  {}", stopwatch(context.store.now - status.began), text::size(status.size)));
     }
     if status.dropped > 0 {
         line.push_span(Span::styled(format!("  slow disk: {} dropped", text::size(status.dropped)), theme.danger));
@@ -116,17 +103,17 @@ fn draw_timeline(canvas: &mut Canvas, mut row: Rect, replay: &Replay) {
     canvas.gauge(row, if whole.is_zero() { 0.0 } else { played.div_duration_f64(whole) * progress.indexed });
 }
 
-fn banner(canvas: &mut Canvas, area: &mut Rect, text: &str, style: ratatui::style::Style) {
+fn banner(canvas: &mut Canvas, area: &mut Rect, text: &str, style: Style) {
     let place = take_bottom(area, cells(wrap(text, area.width.saturating_sub(2)).len()).min(4));
     canvas.clear(place);
     canvas.buffer.set_style(place, style);
-    canvas.say(&mut place.inner(Margin::new(1, 0)), text, style, u16::MAX);
+    canvas.put_wrapped(&mut place.inner(Margin::new(1, 0)), text, style, u16::MAX);
 }
 
-/// Over the footer, unless that says that the view is frozen, and over more if it needs more.
-pub fn draw_toast(canvas: &mut Canvas, mut area: Rect, desk: &Desk) {
-    take_bottom(&mut area, desk.frozen.is_some().into());
-    if let Some(toast) = &desk.toast {
+/// Draws over the footer, or above it if the view is frozen. A long message takes more rows.
+pub fn draw_toast(canvas: &mut Canvas, mut area: Rect, context: &UiContext) {
+    take_bottom(&mut area, context.frozen.is_some().into());
+    if let Some(toast) = &context.toast {
         banner(canvas, &mut area, &toast.text, canvas.theme.level(toast.level));
     }
 }

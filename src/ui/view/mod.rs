@@ -7,27 +7,26 @@ mod fields;
 pub mod footer;
 pub mod grid;
 mod pane;
-mod port_pane;
 mod sparkline;
 
 use std::ops::Range;
 
 use ratatui::buffer::Buffer;
-use ratatui::layout::{Margin, Rect};
-use ratatui::style::Style;
-use ratatui::text::{Line, Span};
+pub use ratatui::layout::{Margin, Rect};
+pub use ratatui::style::Style;
+pub use ratatui::text::{Line, Span};
 use ratatui::widgets::{Block, BorderType, Widget};
 use unicode_width::UnicodeWidthStr;
 
 use super::actions::Action;
-use super::look::Theme;
-use super::store::Tile;
+pub use super::appearance::Theme;
+use super::store::PaneId;
 use crate::text::printable;
 
 /// What a click lands on.
 #[derive(Clone, Copy)]
 pub enum Hit {
-    Tile(Tile),
+    Pane(PaneId),
     Field(usize),
     Frame(u64),
     Byte(usize),
@@ -38,8 +37,8 @@ pub struct Canvas<'a> {
     pub buffer: &'a mut Buffer,
     pub theme: &'a Theme,
     pub hits: &'a mut Vec<(Rect, Hit)>,
-    /// Every cell that changes is paid for on a slow link.
-    pub is_thrifty: bool,
+    /// The link is slow, so as few cells as possible should change between redraws.
+    pub low_bandwidth: bool,
     pub is_frozen: bool,
 }
 
@@ -94,7 +93,7 @@ pub fn window(selected: usize, length: usize, height: u16) -> Range<usize> {
 }
 
 impl Canvas<'_> {
-    /// On the first row of `area`. What does not fit ends in an ellipsis, so that half a number cannot pass for one.
+    /// Draws on the first row of `area`. Text that is cut ends in an ellipsis, so that a cut number is not misread.
     pub fn put<'l>(&mut self, area: Rect, line: impl Into<Line<'l>>) {
         let (area, line) = (area.intersection(self.buffer.area), line.into());
         if area.is_empty() {
@@ -113,7 +112,7 @@ impl Canvas<'_> {
     }
 
     /// Wraps `text` into at most `most` rows, which it takes off the top of `area`.
-    pub fn say(&mut self, area: &mut Rect, text: &str, style: Style, most: u16) {
+    pub fn put_wrapped(&mut self, area: &mut Rect, text: &str, style: Style, most: u16) {
         let mut lines = wrap(text, area.width);
         let room = usize::from(most.min(area.height));
         if (1..lines.len()).contains(&room) {
@@ -123,13 +122,13 @@ impl Canvas<'_> {
         lines.into_iter().take(room).for_each(|line| self.put(take_top(area, 1), Span::styled(line, style)));
     }
 
-    /// A rounded box. Returns the room inside, with a column of air on each side.
-    pub fn frame(&mut self, area: Rect, style: Style) -> Rect {
+    /// Draws a rounded box. Returns the area inside, less a column of padding on each side.
+    pub fn draw_box(&mut self, area: Rect, style: Style) -> Rect {
         Block::bordered().border_type(BorderType::Rounded).border_style(style).render(area, self.buffer);
         area.inner(Margin::new(2, 1))
     }
 
-    /// Writes into the top or bottom edge of a box. The left gives way to the right.
+    /// Writes into the top or bottom edge of a box. If both texts do not fit, the left one is cut.
     pub fn edge(&mut self, row: Rect, left: Line, right: Line) {
         let mut row = row.inner(Margin::new(1, 0));
         let mut place = |area: Rect, line: Line| {

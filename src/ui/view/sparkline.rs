@@ -1,21 +1,18 @@
-//! A field's last while in one row of blocks.
+//! A field's recent history as one row of block characters.
 
-use ratatui::layout::Rect;
-use ratatui::text::Span;
-
-use super::Canvas;
-use super::chart::{ink, quantum};
-use crate::profile::field::FieldId;
+use super::axis::resolution;
+use super::chart::series_style;
+use super::{Canvas, Rect, Span};
+use crate::model::FieldId;
 use crate::time::{Time, millis};
-use crate::ui::store::history::Column;
-use crate::ui::store::watched::{State, Watched};
+use crate::ui::store::{Column, Freshness, WatchedDevice};
 
 /// Without the full block, so that neighbouring rows do not run together.
 const BLOCKS: [char; 7] = ['▁', '▂', '▃', '▄', '▅', '▆', '▇'];
 
-/// A cell has one height. It is the middle of its column, unless the column spans more than its neighbours do: then it
-/// holds a spike, and shows its far end.
-fn blocks(columns: &[Option<Column>], quantum: f64) -> String {
+/// Each cell shows the middle of its column's range. A range that is much wider than the median holds a spike, so its
+/// cell shows the extreme that is further from the typical value.
+fn blocks(columns: &[Option<Column>], resolution: f64) -> String {
     let median = |of: &dyn Fn(&Column) -> f64| {
         let mut sorted: Vec<_> = columns.iter().flatten().map(of).collect();
         sorted.sort_by(f64::total_cmp);
@@ -30,27 +27,24 @@ fn blocks(columns: &[Option<Column>], quantum: f64) -> String {
     };
     let (low, high) =
         columns.iter().flatten().map(height).fold((f64::MAX, f64::MIN), |(low, high), it| (low.min(it), high.max(it)));
-    // Noise, and the flicker of a last digit, should not look like mountains.
-    let span = (high - low).max(noise * 2.0).max(quantum * 6.0);
+    // Keep a minimum scale, so that noise and a flickering last digit do not fill the whole height.
+    let span = (high - low).max(noise * 2.0).max(resolution * 6.0);
     let floor = low - (span - (high - low)) * 0.2;
     let block = |column: &Column| BLOCKS[(((height(column) - floor) / span * 6.0).round() as usize).min(6)];
     columns.iter().map(|column| column.as_ref().map_or(' ', block)).collect()
 }
 
-pub fn draw(canvas: &mut Canvas, row: Rect, now: Time, watched: &Watched, id: FieldId) {
+pub fn draw(canvas: &mut Canvas, row: Rect, now: Time, watched: &WatchedDevice, id: FieldId) {
     let Some(history) = watched.history(id) else { return };
-    let step = millis(watched.device.timing.interval.as_secs().clamp(if canvas.is_thrifty { 5 } else { 1 }, 60) * 1000);
-    let end = watched.sampled.filter(|_| watched.state(now) == State::Live).unwrap_or(now);
-    let text = blocks(
-        &history.columns(end, step, row.width.into()),
-        quantum(&watched.device.profile.fields[id], &watched.values[id]),
-    );
-    // Colour is kept for the chief readings.
-    let stands_out = watched.device.profile.fields[id].chief || watched.shown.first() == Some(&id);
-    canvas.put(
-        row,
-        Span::styled(text, if stands_out { ink(canvas.theme, watched, id, now) } else { canvas.theme.border }),
-    );
+    let step =
+        millis(watched.device.timing.interval.as_secs().clamp(if canvas.low_bandwidth { 5 } else { 1 }, 60) * 1000);
+    let end = if watched.state(now) == Freshness::Live { watched.sampled.unwrap_or(now) } else { now };
+    let field = watched.field(id);
+    let text = blocks(&history.columns(end, step, row.width.into()), resolution(field, &watched.values[id]));
+    // Only the primary readings are coloured.
+    let stands_out = field.primary || watched.shown.first() == Some(&id);
+    let style = if stands_out { series_style(canvas.theme, watched, id, now) } else { canvas.theme.border };
+    canvas.put(row, Span::styled(text, style));
 }
 
 #[cfg(test)]
@@ -64,9 +58,9 @@ mod tests {
 
     #[test]
     fn spikes_stand_out_of_noise_in_either_direction_and_gaps_stay_gaps() {
-        let calm = (9.0, 11.0);
-        assert_eq!(drawn(&[calm, calm, (9.0, 50.0), calm, (f64::NAN, 0.0), calm]), "▁▁▇▁ ▁");
-        assert_eq!(drawn(&[calm, (-30.0, 11.0), calm]), "▇▁▇");
-        assert_eq!(drawn(&[calm, calm, calm]), "▂▂▂");
+        let normal = (9.0, 11.0);
+        assert_eq!(drawn(&[normal, normal, (9.0, 50.0), normal, (f64::NAN, 0.0), normal]), "▁▁▇▁ ▁");
+        assert_eq!(drawn(&[normal, (-30.0, 11.0), normal]), "▇▁▇");
+        assert_eq!(drawn(&[normal, normal, normal]), "▂▂▂");
     }
 }

@@ -1,8 +1,7 @@
 //! With the line cut at each request of each procedure in turn, nothing untrue is reported and no write is repeated.
 
 use super::*;
-use crate::bus::event::{Entry, Note};
-use crate::bus::job::Change;
+use crate::model::{Change, Entry, Job, Note, Outcome};
 
 type Ways = &'static [&'static [&'static str]];
 
@@ -116,7 +115,7 @@ fn sweep(spec: &str, text: &str, way: &[&str]) -> usize {
         assert!(report.obstacle.is_some() || report.changes.len() == names.len(), "{case}");
         let is_unknown = |change: &Change| change.outcome == Outcome::Unknown;
         if let Some(device) = report.device.as_ref().filter(|_| !report.changes.iter().any(is_unknown)) {
-            assert_eq!(device.target(), rig.bench.place(0).target(), "{case}");
+            assert_eq!(device.target(), rig.bench.device(0).target(), "{case}");
             assert_eq!(first(&rig).target(), device.target(), "{case}");
         }
         for (name, before) in names.iter().zip(&before) {

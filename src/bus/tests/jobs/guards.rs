@@ -1,6 +1,9 @@
 //! Read-only ports and dry runs.
 
 use super::*;
+use crate::bus::Policy;
+use crate::drivers::dissectors;
+use crate::model::{Event, JobId};
 
 const WRITES: [(&str, &[&str]); 5] = [
     ("ep5000:3", &["co2_setpoint=900", "acknowledge-registration"]),
@@ -29,9 +32,9 @@ fn a_dry_run_sends_no_write_and_shows_those_of_the_real_run() {
     for (spec, text, line) in cases() {
         let mut rig = alone(spec, line);
         let report = rig.job(job(&rig, text, true));
-        assert!(writes(&rig).is_empty() && logged(&rig).is_empty() && rig.shelf.saved.borrow().is_empty());
-        let plan = report.plan.as_ref().unwrap_or_else(|| panic!("{spec} {text} {line:?}: {}", summary(&report)));
-        let planned: Vec<_> = plan.writes().map(|step| step.request.encode(Envelope::Rtu, 0)).collect();
+        assert!(writes(&rig).is_empty() && logged(&rig).is_empty() && rig.backups.saved.borrow().is_empty());
+        let plan = report.planned.as_ref().unwrap_or_else(|| panic!("{spec} {text} {line:?}: {}", summary(&report)));
+        let planned: Vec<_> = plan.iter().map(|request| dissectors().encode(request)).collect();
         run(&mut rig, text);
         assert_eq!(writes(&rig), planned, "{spec} {text}");
     }
@@ -40,7 +43,7 @@ fn a_dry_run_sends_no_write_and_shows_those_of_the_real_run() {
 #[test]
 fn a_job_that_is_stopped_before_its_write_says_so() {
     let mut rig = alone("ep5000:3", &["slow=500ms"]);
-    let id = crate::bus::event::JobId(99);
+    let id = JobId(99);
     rig.bus.submit(id, job(&rig, "co2_setpoint=900", false));
     rig.run(0.1);
     rig.bus.cancel(id);

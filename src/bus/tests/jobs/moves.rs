@@ -1,7 +1,7 @@
 //! Changes of address, baud, parity and stop bits.
 
 use super::*;
-use crate::bus::event::JobId;
+use crate::model::{Job, JobId, Outcome};
 
 const MOVES: [&str; 5] =
     ["address=12", "baud=115200", "parity=odd", "stop_bits=2", "stop_bits=2 parity=even baud=9600 address=12"];
@@ -14,7 +14,7 @@ fn a_vts_is_found_again_however_it_takes_a_move() {
                 let mut rig = alone("vts-co2:7", &[line, way].concat());
                 let report = expect(&mut rig, text, Outcome::Verified);
                 assert_holds(&rig, text);
-                assert_eq!(report.device.unwrap().target(), rig.bench.place(0).target());
+                assert_eq!(report.device.unwrap().target(), rig.bench.device(0).target());
                 let resets = if way.contains(&"after-reset") { report.changes.len() } else { 0 };
                 assert_eq!(writes(&rig).len(), report.changes.len() + resets, "{text} {way:?} {line:?}");
             }
@@ -35,7 +35,7 @@ fn a_vts_that_stays_put_is_reported_where_it_still_is() {
                 assert!(tried.detail.contains(why) && tried.detail.contains("still at vts-co2:7@/bench,19200,8N1"));
                 assert!(rest.iter().all(|change| change.outcome == Outcome::Skipped));
                 assert_holds(&rig, "address=7 baud=19200 parity=none stop_bits=1");
-                assert_eq!(report.device.unwrap().target(), rig.bench.place(0).target());
+                assert_eq!(report.device.unwrap().target(), rig.bench.device(0).target());
             }
         }
     }
@@ -80,10 +80,10 @@ fn polling_follows_a_device_and_its_neighbours_keep_their_line() {
             rig.run(3.5);
             assert_eq!(first(&rig).id, id);
             for (index, device) in rig.bus.setup().devices.iter().enumerate() {
-                assert_eq!(device.target(), rig.bench.place(index).target());
+                assert_eq!(device.target(), rig.bench.device(index).target());
                 assert!(rig.samples().filter(|sample| sample.device == device.id).count() >= 3, "{spec} {line:?}");
             }
-            assert_eq!(rig.bench.place(1).whereabouts(), "address 3, 9600 8N1");
+            assert_eq!(rig.bench.device(1).location(), "address 3, 9600 8N1");
         }
     }
 }
@@ -91,7 +91,8 @@ fn polling_follows_a_device_and_its_neighbours_keep_their_line() {
 #[test]
 fn a_move_warns_of_the_reset_and_of_the_neighbours_that_it_leaves() {
     let mut rig = bench(&["vts-co2:7", "ep5000:3,19200"], 2, &[], ON_DEMAND);
-    let warnings = rig.job(job(&rig, "baud=9600", true)).plan.unwrap().warnings.join(" ");
+    let write = write_of(&first(&rig), "baud=9600");
+    let warnings = plan_of(&mut rig, write).warnings.join(" ");
     assert!(warnings.contains("the device is reset") && warnings.contains("parts it from ep5000:3"), "{warnings}");
 }
 
@@ -147,7 +148,7 @@ fn a_vts_that_answers_at_every_line_is_not_in_its_own_way() {
             }
             assert_holds(&rig, text);
             assert_eq!(writes(&rig).len(), report.changes.len());
-            assert_eq!(report.device.unwrap().target(), rig.bench.place(0).target());
+            assert_eq!(report.device.unwrap().target(), rig.bench.device(0).target());
         }
     }
     expect(&mut alone("vts-co2:7", &["any-line", "refuse-writes"]), "baud=9600", Outcome::Refused);

@@ -1,7 +1,7 @@
 //! Registers, mailbox commands and actions of the Modbus devices.
 
 use super::*;
-use crate::bus::job::Obstacle;
+use crate::model::{FieldId, Job, Obstacle, Outcome};
 
 const EP5000: &str = "co2_setpoint=900 voc_setpoint=450 humidity_setpoint=45.5 pm2_5_setpoint=20 \
     productivity_setpoint=70.5 sleep_setpoint=60 health_setpoint=65 heating_setpoint=19.5 cooling_setpoint=30 \
@@ -169,11 +169,11 @@ fn settings_that_a_rule_binds_move_without_ever_breaking_it() {
 #[test]
 fn the_tmd_is_written_only_when_its_cross_check_agrees() {
     for line in LINES {
-        for order in ["alarm1=95", "reset-max"] {
-            expect_obstacle(&mut alone("tmd-t4", &[line, &["cross-check"]].concat()), order, "cross-check");
+        for write in ["alarm1=95", "reset-max"] {
+            expect_obstacle(&mut alone("tmd-t4", &[line, &["cross-check"]].concat()), write, "cross-check");
             let all_open = "tmd-t4 probe1=open probe2=open probe3=shorted probe4=failed";
-            expect_obstacle(&mut alone(all_open, line), order, "no probe has a reading");
-            expect(&mut alone("tmd-t4 probe1=open probe3=failed", line), order, Outcome::Verified);
+            expect_obstacle(&mut alone(all_open, line), write, "no probe has a reading");
+            expect(&mut alone("tmd-t4 probe1=open probe3=failed", line), write, Outcome::Verified);
         }
     }
 }

@@ -1,7 +1,7 @@
 //! The procedures send the bytes that the makers' manuals give, and the simulator answers as they do.
 
 use super::*;
-use crate::bus::event::Entry;
+use crate::model::{Entry, Job};
 use crate::testing::bytes;
 
 /// The request and the reply of the vector whose description starts so.
@@ -63,6 +63,6 @@ fn a_zero_sends_the_request_of_its_vector() {
 fn the_simulated_ep5000_itself_refuses_setpoints_that_are_too_near() {
     let (request, reply) = vector("ep5000", "heating 26.0");
     let mut rig = alone("ep5000:3", &[]);
-    rig.job(Job::Send { device: first(&rig), request: Request::parse(&request, Envelope::Rtu, false) });
+    rig.job(Job::Send { device: first(&rig), bytes: request.clone() });
     assert_eq!(reply_to(&rig, &request), reply);
 }

@@ -2,12 +2,12 @@
 
 use super::*;
 use crate::bus::Policy;
-use crate::bus::device::Device;
 use crate::bus::tests::rig::{START, device};
 use crate::bus::tests::seen::{count, faults, frames, holding};
-use crate::profile::load;
-use crate::protocol::frame::Verdict;
-use crate::sim::Bench;
+use crate::drivers::catalog::Catalog;
+use crate::drivers::parse_profile;
+use crate::model::{Device, Finding, Job, Scan, Verdict};
+use crate::sim::bench::Bench;
 
 #[test]
 fn a_device_at_its_factory_settings_is_found_within_three_seconds() {
@@ -98,7 +98,7 @@ fn other_lines_are_searched_after_a_find_only_if_asked() {
 
 fn with_meter(source: &str, known: bool) -> Vec<String> {
     let mut catalog = Catalog::built_in();
-    catalog.add("meter", "meter.toml", load::parse(source, "meter.toml"));
+    catalog.add("meter", "meter.toml", parse_profile(source, "meter.toml"));
     let meter = Device { address: 21, ..Device::new(catalog.get("meter").unwrap(), "/bench") };
     let mut rig = Rig::on(vec![], Bench::new(START, vec![holding(meter, &[])], vec![], 1), Policy::default());
     let scan = at_9600(20..=22);
@@ -115,7 +115,7 @@ fn an_exception_shows_a_device_and_only_a_profile_names_it() {
 }
 
 #[test]
-fn a_users_talker_is_told_by_its_frames() {
+fn a_users_streaming_device_is_told_by_its_frames() {
     let source = include_str!("../../../../examples/stream.toml");
     assert_eq!(with_meter(source, true), ["meter,38400,8N1"]);
     assert_eq!(with_meter(source, false), [""; 0]);

@@ -2,15 +2,15 @@
 
 use super::*;
 use crate::bus::Policy;
-use crate::bus::event::Entry;
 use crate::bus::tests::rig::device;
 use crate::bus::tests::seen::{choosing, readings, requests};
-use crate::protocol::modbus::{Envelope, with_crc};
-use crate::protocol::request::Request;
+use crate::drivers::dissectors;
+use crate::drivers::modbus::envelope::{FAMILY, with_crc};
+use crate::model::{Entry, Event, Job, Scan};
 
 fn settings(rig: &Rig, devices: usize) -> Vec<String> {
     let of = |index: usize| {
-        let place = rig.bench.place(index);
+        let place = rig.bench.device(index);
         let fields = place.profile.fields.iter().filter(|field| field.setting.is_some() || field.name == "p0_offset");
         let held: Vec<_> = fields.map(|field| rig.bench.holds(index, &field.name)).collect();
         format!("{} {held:?}", place.target())
@@ -26,12 +26,12 @@ fn a_scan_of_every_line_sends_only_reads_and_changes_no_device() {
     rig.job(Job::Scan(Scan { exhaustive: true, ..usual() }));
     println!("every line: {:.0} s, {} requests", elapsed(&rig), rig.requests);
     assert_eq!(found(&rig).iter().map(|it| it.split(',').next().unwrap()).collect::<Vec<_>>(), bench);
-    assert!(rig.sent().all(|bytes| Request::parse(bytes, Envelope::Rtu, false).is_read()));
+    assert!(rig.sent().all(|bytes| dissectors().parse_request(bytes).0.is_read()));
     assert_eq!(settings(&rig, bench.len()), before);
 }
 
 #[test]
-fn a_talker_is_found_and_sent_nothing() {
+fn a_streaming_device_is_found_and_sent_nothing() {
     for target in ["svs,115200,8N1", "id2hp-usb,921600,8N1", "svs,57600,8N1"] {
         for scan in [usual(), at_9600(1..=247)] {
             let rig = scanned(&[target], &[], scan);
@@ -41,7 +41,7 @@ fn a_talker_is_found_and_sent_nothing() {
 }
 
 #[test]
-fn a_talker_that_cannot_be_understood_is_sent_nothing() {
+fn a_streaming_device_that_cannot_be_understood_is_sent_nothing() {
     let mut rig = mistaken(&[], &["svs"], &["swapped-wires"]);
     assert!(rig.job(Job::Scan(usual())).why_not().unwrap().contains("something else is talking"));
     assert_eq!((found(&rig), rig.requests), (vec![], 0));
@@ -49,7 +49,7 @@ fn a_talker_that_cannot_be_understood_is_sent_nothing() {
 }
 
 #[test]
-fn the_asking_stops_when_a_talker_starts() {
+fn the_asking_stops_when_a_streaming_device_starts() {
     // The SVS begins 3 s after its power does, which may have been at any time before the scan.
     for powered_for in (0..1900).step_by(41) {
         let mut rig = mistaken(&[], &["svs"], &["cold"]);
@@ -69,7 +69,7 @@ fn patient_mode_sends_nothing_to_an_svs_that_has_just_been_powered() {
 
 #[test]
 fn a_silent_usb_probe_is_asked_its_serial_number_and_nothing_else() {
-    for scan in [usual(), at_9600(1..=247), Scan { skip_probes: true, ..usual() }] {
+    for scan in [usual(), at_9600(1..=247), Scan { families: vec![FAMILY], ..usual() }] {
         let mut rig = mistaken(&[], &["id2hp-usb"], &["idle"]);
         let before = settings(&rig, 1);
         rig.job(Job::Scan(scan));

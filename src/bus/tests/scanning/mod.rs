@@ -5,11 +5,10 @@ mod harmless;
 
 use super::rig::Rig;
 use super::seen::{mistaken, seconds};
-use crate::bus::event::{Event, JobId};
-use crate::bus::job::Job;
-use crate::bus::scan::{BRIEF_LISTEN, Finding, LONG_LISTEN, Scan};
-use crate::profile::catalog::Catalog;
-use crate::protocol::line::Framing;
+use crate::bus::scan::BRIEF_LISTEN;
+use crate::bus::scan::run::LONG_LISTEN;
+use crate::drivers::catalog::Catalog;
+use crate::model::{Event, Finding, Framing, Job, JobId, Scan};
 use crate::time::millis;
 
 /// What `probetop scan PORT` does.

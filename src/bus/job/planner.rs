@@ -1,0 +1,128 @@
+//! Works out what a write needs to have read, and then its plan. Dialogs call this at each key, and the job calls it
+//! again on fresh values before it writes.
+
+use std::sync::Arc;
+
+use super::write::writes_around;
+use crate::bus::driver::{Planner, driver_of};
+use crate::bus::plan::{Consent, Method, Plan, PlanError, Step, check_rules};
+use crate::model::{CommSetting, Device, Field, FieldId, Profile, Request, Setup, Snapshot, Value, WriteRequest};
+
+/// The fields to read before `write` can be planned.
+pub fn fields_needed(device: &Device, write: &WriteRequest) -> Vec<FieldId> {
+    let (profile, driver) = (&device.profile, driver_of(&device.profile));
+    let (mut fields, only_reads) = match write {
+        WriteRequest::Set(values) => (values.iter().map(|value| value.0).collect(), false),
+        WriteRequest::Do { action, .. } => {
+            let Some(action) = profile.action(action) else { return vec![] };
+            let only_reads = driver.action_request(device, action).is_some_and(|request| request.is_read());
+            (driver.fields_for_action(profile, action), only_reads)
+        }
+    };
+    let touched = profile.rules.iter().filter(|rule| fields.contains(&rule.low) || fields.contains(&rule.high));
+    fields.extend(touched.flat_map(|rule| [rule.low, rule.high]).collect::<Vec<_>>());
+    if !only_reads {
+        fields.extend(profile.cross_checks.iter().flat_map(|check| [check.field, check.reading, check.state]));
+    }
+    fields
+}
+
+pub fn plan(device: &Device, setup: &Setup, snapshot: &Snapshot, write: &WriteRequest) -> Result<Plan, PlanError> {
+    let (profile, driver) = (&device.profile, driver_of(&device.profile));
+    let mut planner = Planner { plan: Plan::default(), device, setup, snapshot };
+    match write {
+        WriteRequest::Do { action, backup } => {
+            let action = profile.action(action).ok_or(PlanError::NotDescribed)?;
+            let request = driver.action_request(device, action).ok_or(PlanError::NotDescribed)?;
+            action.confirm.iter().for_each(|warning| planner.plan.warn(Consent::Yes, warning));
+            planner.plan.steps.push(Step { request, method: Method::Action(action.clone()), values: vec![] });
+            driver.plan_action(&mut planner, action, backup.as_deref())?;
+        }
+        WriteRequest::Set(values) => {
+            check_rules(profile, &snapshot.values, values)?;
+            for warning in values.iter().filter_map(|(id, _)| profile.fields[*id].setting.as_ref()?.confirm.as_ref()) {
+                planner.plan.warn(Consent::Yes, warning);
+            }
+            driver.plan_settings(&mut planner, values)?;
+        }
+    }
+    let mut plan = planner.plan;
+    if device.is_broadcast() && plan.changes_something() {
+        plan.warn(Consent::Yes, "A write to address 0 may reach every device on this bus, and change them all.");
+    }
+    plan.requests = plan.writes().flat_map(|step| requests_of(profile, step)).collect();
+    Ok(plan)
+}
+
+/// The step's request, with those that the profile has sent before and after it.
+pub(super) fn requests_of(profile: &Profile, step: &Step) -> Vec<Request> {
+    let [before, after] = writes_around(profile, &step.request);
+    let restarts = matches!(&step.method, Method::Action(action) if action.restarts);
+    [before, vec![step.request.clone()], if restarts { vec![] } else { after }].concat()
+}
+
+type Values = Vec<(FieldId, Value)>;
+
+/// Separates the ordinary settings from the moves, and puts the moves in a safe order.
+pub fn split_moves(profile: &Profile, values: &[(FieldId, Value)]) -> (Values, Values) {
+    let (mut moves, others): (Values, Values) =
+        values.iter().cloned().partition(|(id, _)| profile.fields[*id].sets().is_some());
+    // Parity with two stop bits makes a 12-bit character, which devices cannot do. So we never pass through that.
+    moves.sort_by_key(|(id, value)| {
+        let part = profile.fields[*id].sets();
+        (part == Some(CommSetting::StopBits) && *value != Value::Int(1), part == Some(CommSetting::Parity), part)
+    });
+    (others, moves)
+}
+
+/// Which setting `field` is, and where the device will be once that is `value`.
+pub fn destination(here: &Device, field: &Field, value: &Value) -> Result<(CommSetting, Device), PlanError> {
+    let moved = field.sets().and_then(|part| Some((part, here.moved(part, value)?)));
+    moved.ok_or_else(|| PlanError::BadCommSetting { field: field.name.clone(), value: value.clone() })
+}
+
+/// Plans changes of address and line settings: one at a time, each from where the last left the device.
+///
+/// `write` is given the device before and after a move, and the setting. It returns the step as a plain write, which is
+/// used as it is if the device is there already. That step should be `Unchanged` unless the device has stored some other
+/// value, which would take effect at its next power-up.
+pub fn plan_moves(
+    &mut Planner { ref mut plan, device, setup, .. }: &mut Planner,
+    moves: Values,
+    mut write: impl FnMut(&Device, &Device, FieldId, Value) -> Result<Step, PlanError>,
+) -> Result<(), PlanError> {
+    let mut here = device.clone();
+    for (id, value) in moves {
+        let field = &device.profile.fields[id];
+        let (part, there) = destination(&here, field, &value)?;
+        let (mut step, stays) = (write(&here, &there, id, value)?, there.comm_setting(part) == here.comm_setting(part));
+        let sends_nothing = stays && matches!(step.method, Method::Unchanged);
+        if !sends_nothing && part != CommSetting::Address && !setup.transport.sets_line() {
+            return Err(PlanError::LineNotOurs { field: field.name.clone(), port: device.port.clone() });
+        } else if !stays {
+            here = there;
+            step.method = Method::Move(Arc::new(here.clone()));
+        }
+        plan.steps.push(step);
+    }
+    if (here.address, here.line) == (device.address, device.line) {
+        return Ok(());
+    }
+    let others = || setup.devices.iter().filter(|other| other.id != device.id);
+    if let Some(other) = others().find(|other| other.bus_address() == here.bus_address()) {
+        return Err(PlanError::AddressTaken { address: here.bus_address(), device: other.name() });
+    }
+    plan.warn(Consent::Yes, format!("The device moves from {} to {}.", device.location(), here.location()));
+    if let Some(restart) = device.profile.actions.iter().find(|action| action.restarts) {
+        let cost = restart.confirm.as_deref().unwrap_or_default();
+        plan.warn(Consent::Yes, format!("If that takes a reset, the device is reset. {cost}").trim_end());
+    }
+    if here.line != device.line {
+        let parted: Vec<_> = others().filter(|other| other.line != here.line).map(|other| other.name()).collect();
+        let anyone = || format!("any other device on this bus at {}", device.line);
+        let whom = if parted.is_empty() { anyone() } else { parted.join(" and ") };
+        let caution = "probetop polls each at its own settings; another master may not.";
+        plan.warn(Consent::Yes, format!("This parts it from {whom}. {caution}"));
+    }
+    Ok(())
+}

@@ -1,0 +1,96 @@
+//! Runs one job, and publishes its report.
+
+use std::rc::Rc;
+
+use super::change::{BackupStore, change, prepare};
+use super::power_cycle::await_power_cycle;
+use super::write::{log_intent, log_outcome};
+use crate::bus::driver::{WriteJob, inspect};
+use crate::bus::family::Families;
+use crate::bus::handle::BusHandle;
+use crate::bus::scan::run::run_scan;
+use crate::bus::scheduler::Claim;
+use crate::bus::stream::restoring_stream;
+use crate::bus::transaction::Transaction;
+use crate::framing::describe;
+use crate::model::{Change, Device, Event, Failure, Job, JobId, Outcome, Report};
+use crate::time::millis;
+
+pub struct JobRunner {
+    pub families: Families,
+    pub backups: Rc<dyn BackupStore>,
+    pub is_polling: bool,
+}
+
+impl JobRunner {
+    pub async fn run(&self, bus: &BusHandle, id: JobId, job: Job) {
+        // A job may come before the port has had its first chance to open.
+        let _ = bus.wait(bus.now() + millis(300), |state| state.link.why_down().is_none()).await;
+        let report = match job {
+            Job::Scan(scan) => run_scan(bus, id, &scan, &self.families).await,
+            Job::Send { device, bytes } => send(bus, &device, &bytes).await,
+            Job::AwaitPowerCycle { device, report } => await_power_cycle(bus, &device, *report).await,
+            Job::Inspect { device, fields } => {
+                self.on_device(bus, &device, async { inspect(bus, &device, &fields).await.map(Report::of_snapshot) })
+                    .await
+            }
+            Job::Prepare { device, write, options } => {
+                let job = WriteJob { device: &device, write: &write, options };
+                self.on_device(bus, &device, async { prepare(bus, job).await.map(Report::of_snapshot) }).await
+            }
+            Job::Change { device, write, options } => {
+                let job = WriteJob { device: &device, write: &write, options };
+                self.on_device(bus, &device, change(bus, job, &*self.backups)).await
+            }
+        };
+        bus.state().scheduler.set_claim(Claim::Nothing);
+        bus.state().traffic.collected.frames = None;
+        bus.publish(Event::Done(id, Box::new(report)));
+    }
+
+    /// `work` fails only before its first write.
+    async fn on_device(
+        &self,
+        bus: &BusHandle,
+        device: &Device,
+        work: impl Future<Output = Result<Report, Failure>>,
+    ) -> Report {
+        let failure = match restoring_stream(bus, device, self.is_polling, work).await {
+            Ok(report) => return report,
+            Err(failure) => failure,
+        };
+        let (name, location, port) = (device.name(), device.location(), &device.port);
+        let tried = if location == *port { location } else { format!("{location} on {port}") };
+        Report::failed(match failure {
+            Failure::Stopped => Report::STOPPED_UNWRITTEN.into(),
+            _ if failure.is_fatal() || matches!(failure, Failure::Implausible(_)) => failure.to_string(),
+            _ if failure.is_refusal() => format!("{name}: {failure}"),
+            _ if bus.state().link.has_cause() => format!("{name}: {failure}. Tried {tried}"),
+            _ => format!("{name}: {failure}. Tried {tried}. Check the {}, or try a scan", device.transport().checks()),
+        })
+    }
+}
+
+async fn send(bus: &BusHandle, device: &Device, bytes: &[u8]) -> Report {
+    let codecs = bus.codecs();
+    let (request, _) = codecs.parse_request(bytes);
+    let mut change = Change::new(codecs.describe_request(&request));
+    if let Err(prohibition) = bus.permit(&request) {
+        return Report::failed(prohibition);
+    } else if !request.is_read() {
+        log_intent(bus, device, std::slice::from_ref(&change), std::slice::from_ref(&request)).await;
+    }
+    (change.outcome, change.detail) = match bus.send(&Transaction::of(device, request.clone())).await {
+        Ok(Some(answer)) => (Outcome::Accepted, describe::summary(&codecs, &answer)),
+        Ok(None) => (Outcome::Accepted, "sent; it has no reply".into()),
+        Err(failure @ (Failure::Forbidden(_) | Failure::Unsupported(_))) => return Report::failed(failure),
+        Err(failure @ Failure::Refused(_)) if request.is_read() || failure.changed_nothing() => {
+            (Outcome::Refused, failure.to_string())
+        }
+        Err(failure) => (Outcome::Unknown, failure.to_string()),
+    };
+    if !request.is_read() {
+        log_outcome(bus, device, &change);
+    }
+    Report { changes: vec![change], ..Report::default() }
+}

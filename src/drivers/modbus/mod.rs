@@ -1,0 +1,82 @@
+//! Modbus RTU and Modbus TCP.
+
+mod block_reader;
+mod codec;
+mod damaged_frames;
+mod dissector;
+mod driver;
+pub mod envelope;
+pub mod field_registers;
+pub mod frame_length;
+mod gateway_backlog;
+mod identity;
+mod inspect;
+mod load;
+pub mod pdu;
+mod poller;
+mod raw_fields;
+pub mod read_plan;
+pub mod register_image;
+pub mod request;
+mod sampler;
+mod schema;
+mod search;
+mod simulator;
+#[cfg(test)]
+mod tests;
+mod write_plan;
+
+use super::simulation::{FaultInjector, Instrument, Simulated, Simulator};
+use crate::bus::scan::Search;
+use crate::bus::{Family, GatewayGuard};
+use crate::document::BadFile;
+use crate::framing::{Codec, Listening};
+use crate::model::{FamilyId, Profile, Setup};
+use crate::profile::load::{Keys, Loader, ProfileFile};
+use crate::time::Time;
+
+pub struct ModbusFamily;
+
+impl Loader for ModbusFamily {
+    fn built_in_profiles(&self) -> &'static [(&'static str, &'static str)] {
+        &[
+            ("ep5000", include_str!("../../../profiles/ep5000.toml")),
+            ("vts-co2", include_str!("../../../profiles/vts-co2.toml")),
+            ("tmd-t4", include_str!("../../../profiles/tmd-t4.toml")),
+            ("modbus", include_str!("../../../profiles/modbus.toml")),
+        ]
+    }
+
+    fn keys(&self) -> Keys {
+        load::keys()
+    }
+
+    fn load(&self, file: &ProfileFile) -> Result<Profile, BadFile> {
+        load::load(file)
+    }
+}
+
+impl Family for ModbusFamily {
+    fn id(&self) -> FamilyId {
+        envelope::FAMILY
+    }
+
+    fn codec(&self, setup: &Setup, listening: Listening) -> Box<dyn Codec> {
+        Box::new(codec::ModbusCodec::new(setup, listening))
+    }
+
+    fn gateway_guard(&self) -> Option<Box<dyn GatewayGuard>> {
+        Some(Box::new(gateway_backlog::Backlog::default()))
+    }
+
+    fn search(&self) -> Option<&dyn Search> {
+        Some(&search::ModbusSearch)
+    }
+}
+
+impl Simulator for ModbusFamily {
+    fn simulate(&self, now: Time, simulated: Simulated, faults: &mut FaultInjector) -> Option<Box<dyn Instrument>> {
+        let spec = schema::spec_of(&simulated.device.profile)?.clone();
+        Some(Box::new(simulator::Server::new(now, simulated, spec, faults)))
+    }
+}

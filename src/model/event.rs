@@ -1,0 +1,127 @@
+//! What comes out of a bus: records of its traffic, and events for whoever watches.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::device::DeviceId;
+use super::frame::Frame;
+use super::job::{Finding, JobId, Report};
+use super::line::{Line, LineErrors};
+use super::setup::Setup;
+use super::value::Value;
+use crate::time::Time;
+
+/// A port's frames and samples follow from its records alone. A recording is a list of these, so it replays exactly.
+#[derive(Clone, Debug)]
+pub struct Record {
+    pub time: Time,
+    pub entry: Entry,
+}
+
+#[derive(Clone, Debug)]
+pub enum Entry {
+    Sent(Vec<u8>),
+    Heard(Vec<u8>),
+    Note(Note),
+}
+
+#[derive(Clone, Debug)]
+pub enum Note {
+    Setup(Arc<Setup>),
+    Line(Line),
+    /// The bytes heard so far are all that will come, and the request is given up.
+    Settled,
+    /// A round of polls has ended, and the replies since the last round make one sample. These reads failed.
+    Polled(DeviceId, Vec<FailedRead>),
+    /// What the UART reports of the bytes that are heard next.
+    LineErrors(LineErrors),
+    Log(LogEvent),
+}
+
+/// A read that got no usable answer: `count` items from `start` on, in one of its protocol's tables or messages.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct FailedRead {
+    pub table: String,
+    pub start: u16,
+    pub count: u16,
+}
+
+/// Something for people to know, which changes no decoding.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(tag = "note", rename_all = "kebab-case")]
+pub enum LogEvent {
+    /// This holds until the device's next sample.
+    Trouble {
+        device: DeviceId,
+        why: String,
+        offline: bool,
+    },
+    LinkUp,
+    LinkDown {
+        why: String,
+    },
+    Warning {
+        text: String,
+    },
+    /// The known cause of whatever goes wrong on the port. It holds until the next such event.
+    Cause {
+        text: Option<String>,
+    },
+    Marker {
+        text: String,
+    },
+    Write(WriteRecord),
+    Alarm {
+        device: DeviceId,
+        field: String,
+        raised: bool,
+        bell: bool,
+        text: String,
+    },
+    /// The disk could not keep up, and this many bytes are missing from the recording here.
+    Dropped {
+        bytes: u64,
+    },
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct WriteRecord {
+    pub device: String,
+    pub target: String,
+    pub name: String,
+    pub old: Option<String>,
+    pub new: Option<String>,
+    pub outcome: String,
+    pub detail: String,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Sample {
+    pub device: DeviceId,
+    pub time: Time,
+    /// One for each field of the profile, or none at all on a port that is only recorded.
+    pub values: Vec<Value>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub enum Event {
+    Setup(Arc<Setup>),
+    Frame(Frame),
+    Sample(Sample),
+    Log(Time, LogEvent),
+    LineErrors(Time, LineErrors),
+    /// What a job is about to do.
+    Step(JobId, String),
+    Scan(JobId, Finding),
+    Done(JobId, Box<Report>),
+}
+
+#[derive(Clone, Debug)]
+pub enum Output {
+    /// To be recorded. `Sent` and `Line` are also to be carried out on the link.
+    Record(Record),
+    /// For the log of writes.
+    WriteLog(Time, WriteRecord),
+    Event(Event),
+}

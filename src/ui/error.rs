@@ -1,0 +1,148 @@
+//! Why a key or a typed answer cannot be acted on, in the words that the user sees.
+
+use std::io;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use crate::bus::PlanError;
+use crate::document::BadFile;
+use crate::files::sharing::Conflict;
+use crate::files::target::BadTarget;
+use crate::framing::LONGEST_FRAME;
+use crate::framing::hex_dump::BadHex;
+use crate::model::{BadAlarm, BadName, ErrorText, Prohibition};
+use crate::profile::input::BadValue;
+use crate::recording::recorder::StartError;
+use crate::text::BadNumber;
+use crate::time::stopwatch;
+
+#[derive(Debug, thiserror::Error)]
+pub enum UiError {
+    #[error("This is a recording: there is no device to talk to.")]
+    NotLive,
+    #[error("That key is for recordings: probetop replay FILE")]
+    NotReplaying,
+    #[error("There is no device here. o adds one.")]
+    NoDevice,
+    #[error("That device has been removed.")]
+    DeviceRemoved,
+    #[error("No port is open. o adds one.")]
+    NoPort,
+    #[error("There is no shell to suspend to.")]
+    NoShell,
+    #[error("Select a frame first: i, then Up.")]
+    NoFrameSelected,
+    #[error("{}", if *is_filtered { "No bad frame passes the filter." } else { "There is no bad frame." })]
+    NoBadFrame { is_filtered: bool },
+    #[error(transparent)]
+    Port(#[from] PortError),
+    #[error(transparent)]
+    Replay(#[from] ReplayError),
+    #[error(transparent)]
+    Device(#[from] DeviceError),
+    #[error(transparent)]
+    Send(#[from] SendError),
+    #[error(transparent)]
+    File(#[from] FileError),
+    #[error(transparent)]
+    Hex(#[from] BadHex),
+}
+
+/// From the dialogs for a device's settings, actions, fields and alarms.
+#[derive(Debug, thiserror::Error)]
+pub enum DeviceError {
+    /// Holds the profile's own explanation of why the device lacks a command.
+    #[error("{0}")]
+    Unavailable(String),
+    #[error("{device} has no {setting} to change.")]
+    NoSuchSetting { device: String, setting: &'static str },
+    #[error("{0} has nothing to zero.")]
+    NothingToZero(String),
+    #[error("{0} has no reading that is a number.")]
+    NoNumericField(String),
+    #[error("Nothing can be asked of {device}: {why}.")]
+    CannotTransmit { device: String, why: Prohibition },
+    #[error(transparent)]
+    FieldName(BadName),
+    #[error("{label}: {error}")]
+    Value { label: String, error: BadValue },
+    #[error(transparent)]
+    Plan(PlanError),
+    #[error("{0}")]
+    DamagedEeprom(ErrorText),
+    #[error(transparent)]
+    LimitNumber(BadNumber),
+    #[error(transparent)]
+    Alarm(BadAlarm),
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum SendError {
+    #[error("Nothing typed is sent: probetop was started with --read-only.")]
+    ReadOnly,
+    #[error("Nothing typed is sent: {0}.")]
+    CannotTransmit(Prohibition),
+    #[error("Add a device to this port first, such as modbus:1@PORT,9600,8N1, to give it line settings.")]
+    NoLineSettings,
+    #[error("A frame has 1 to {LONGEST_FRAME} bytes.")]
+    FrameLength,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum FileError {
+    #[error("Name a file.")]
+    NotNamed,
+    #[error("Choose another name.")]
+    TooManyOldCopies,
+    #[error("There is no device to save yet.")]
+    NothingToSave,
+    #[error("It cannot be replaced: {0}")]
+    Replace(io::Error),
+    #[error("{} cannot be written: {}", .0.display(), .1)]
+    Write(PathBuf, io::Error),
+    #[error(transparent)]
+    Backup(BadFile),
+    #[error(transparent)]
+    Recording(StartError),
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum PortError {
+    #[error("Name a port.")]
+    NotNamed,
+    #[error(transparent)]
+    Target(#[from] BadTarget),
+    #[error(transparent)]
+    Conflict(#[from] Conflict),
+    #[error("{0} cannot be opened: {1}")]
+    Open(String, io::Error),
+    #[error("The demo cannot start: {0}")]
+    Demo(io::Error),
+    #[error("That port has been closed.")]
+    Closed,
+    #[error("That pane has been removed.")]
+    PaneRemoved,
+    #[error("The port is too busy. Try again.")]
+    Busy,
+    #[error("A scan has this port. S stops it.")]
+    ScanRunning,
+    #[error("{0} has this port to itself, so there is nothing else to find.")]
+    HasStreamingDevice(String),
+    #[error("A scan has to transmit, and {0}.")]
+    CannotTransmit(Prohibition),
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum ReplayError {
+    #[error(
+        "There is no {} {} this point{}.",
+        if *is_marker { "marker or alarm" } else { "bad frame" },
+        if *forwards { "after" } else { "before" },
+        if *is_indexing { " in the part that has been indexed so far" } else { "" }
+    )]
+    NoLandmark { is_marker: bool, forwards: bool, is_indexing: bool },
+    #[error("'{0}' is not a time: write 90s, 5m, 01:30:00 or 50%")]
+    NotATime(String),
+    #[error("The recording ends at {}{}.", stopwatch(*length), if *is_indexing { " so far: it is still being indexed" } else { "" })]
+    PastEnd { length: Duration, is_indexing: bool },
+}
