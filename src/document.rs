@@ -3,8 +3,10 @@
 use std::ops::Range;
 use std::time::Duration;
 
-use serde::de::{DeserializeOwned, Error, Visitor};
+use serde::de::{DeserializeOwned, Error};
 use serde::{Deserialize, Deserializer};
+/// The keys that a struct is read from.
+pub use serde_aux::serde_introspection::serde_introspect as keys_of;
 
 use crate::text::{self, printable};
 
@@ -93,31 +95,6 @@ impl<'a> Document<'a> {
 
 pub fn unknown_key<'a>(key: &str, known: impl IntoIterator<Item = &'a str>) -> String {
     format!("unknown key '{}'. {}", text::excerpt(key), text::choices(key, known))
-}
-
-/// The keys that the struct `T` is read from. Serde tells them to any deserialiser that it asks for a `T`.
-pub fn keys_of<T: DeserializeOwned>() -> &'static [&'static str] {
-    struct Spy<'a>(&'a mut &'static [&'static str]);
-    impl<'de> Deserializer<'de> for Spy<'_> {
-        type Error = serde::de::value::Error;
-        fn deserialize_any<V: Visitor<'de>>(self, _: V) -> Result<V::Value, Self::Error> {
-            Err(Error::custom(""))
-        }
-        fn deserialize_struct<V>(self, _: &str, keys: &'static [&str], visitor: V) -> Result<V::Value, Self::Error>
-        where
-            V: Visitor<'de>,
-        {
-            *self.0 = keys;
-            self.deserialize_any(visitor)
-        }
-        serde::forward_to_deserialize_any! {
-            bool i8 i16 i32 i64 u8 u16 u32 u64 f32 f64 char str string bytes byte_buf option unit unit_struct
-            newtype_struct seq tuple tuple_struct map enum identifier ignored_any
-        }
-    }
-    let mut keys: &[&str] = &[];
-    let _ = T::deserialize(Spy(&mut keys));
-    keys
 }
 
 /// A duration in a file: seconds, or text with a unit.

@@ -3,7 +3,6 @@
 use std::sync::{Arc, LazyLock};
 
 use crate::bus::{Statistics, driver_of, explain};
-use crate::drivers::catalog::Catalog;
 use crate::drivers::{dissectors, families, parse_profile};
 use crate::files::bench;
 use crate::files::profiles::Profiles;
@@ -18,7 +17,7 @@ use crate::{import, text};
 /// One of each built-in profile, at the addresses that the seeds use.
 static DEVICES: LazyLock<Vec<Arc<Device>>> = LazyLock::new(|| {
     let device = |(profile, address): (&Arc<Profile>, u8)| Device { address, ..Device::new(profile.clone(), "") };
-    Catalog::built_in().profiles().zip([1, 5, 1, 3, 7, 1, 2]).map(device).map(Arc::new).collect()
+    Profiles::built_in().iter().zip([1, 5, 1, 3, 7, 1, 2]).map(device).map(Arc::new).collect()
 });
 
 /// The first byte chooses the devices, and the second the link. Then come records: a kind, a length and the bytes.

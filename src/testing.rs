@@ -4,10 +4,10 @@ use std::sync::{Arc, LazyLock};
 
 use proptest::test_runner::{Config, RngSeed};
 
-use crate::drivers::catalog::Catalog;
 use crate::drivers::dissectors;
 use crate::drivers::modbus::pdu::{Block, Table};
 use crate::drivers::modbus::register_image::RegisterImage;
+use crate::files::profiles::Profiles;
 use crate::framing::{describe, hex_dump};
 use crate::model::{Frame, Profile, Value};
 use crate::profile::reading::Counters;
@@ -21,8 +21,8 @@ pub fn seeded(cases: u32) -> Config {
 }
 
 pub fn profile(name: &str) -> Arc<Profile> {
-    static CATALOG: LazyLock<Catalog> = LazyLock::new(Catalog::built_in);
-    CATALOG.get(name).unwrap()
+    static PROFILES: LazyLock<Profiles> = LazyLock::new(Profiles::built_in);
+    PROFILES.get(name).unwrap()
 }
 
 pub fn summary_of(frame: &Frame) -> String {

@@ -13,7 +13,7 @@ use super::stream;
 use super::transaction::Transaction;
 use crate::model::{
     Action, Device, DeviceAddress, DriverData, Failure, FieldId, Outcome, Place, Profile, Reason, Report, Request,
-    Setup, Snapshot, Value, WriteOptions, WriteRequest,
+    Setup, Snapshot, Value, WriteJob, WriteOptions,
 };
 
 #[async_trait(?Send)]
@@ -48,8 +48,8 @@ pub trait Driver: Any + Send + Sync {
     }
 
     /// Reads what is needed to plan `job`, of which `fields` is the part that holds for every protocol.
-    async fn prepare(&self, bus: &BusHandle, job: WriteJob<'_>, fields: Vec<FieldId>) -> Result<Snapshot, Failure> {
-        inspect(bus, job.device, &fields).await
+    async fn prepare(&self, bus: &BusHandle, job: &WriteJob, fields: Vec<FieldId>) -> Result<Snapshot, Failure> {
+        inspect(bus, &job.device, &fields).await
     }
 
     /// Fails unless `snapshot` shows that the device is the model that its profile describes.
@@ -132,14 +132,6 @@ pub struct Planner<'a> {
     pub device: &'a Device,
     pub setup: &'a Setup,
     pub snapshot: &'a Snapshot,
-}
-
-/// A write that has been asked for, and has yet to be planned.
-#[derive(Clone, Copy)]
-pub struct WriteJob<'a> {
-    pub device: &'a Device,
-    pub write: &'a WriteRequest,
-    pub options: WriteOptions,
 }
 
 #[derive(Clone, Copy)]

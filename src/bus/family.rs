@@ -37,7 +37,8 @@ pub struct Families(pub Arc<[&'static dyn Family]>);
 
 impl Families {
     pub fn codecs(&self, setup: &Setup, listening: Listening) -> Codecs {
-        Codecs::new(self.0.iter().map(|family| family.codec(setup, listening)).collect(), setup, listening)
+        let all = self.0.iter().map(|family| (family.id(), family.codec(setup, listening)));
+        Codecs::new(all.collect(), setup, listening)
     }
 
     pub fn decoder(&self, setup: Arc<Setup>) -> Decoder {

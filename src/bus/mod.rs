@@ -30,7 +30,7 @@ mod send;
 mod send_guard;
 mod state;
 pub mod stream;
-mod stream_status;
+
 #[cfg(test)]
 pub mod tests;
 mod traffic;

@@ -263,10 +263,8 @@ impl Bus {
 
 fn claim_of(job: &Job) -> Claim {
     match job {
-        Job::Inspect { device, .. }
-        | Job::Prepare { device, .. }
-        | Job::Change { device, .. }
-        | Job::AwaitPowerCycle { device, .. } => Claim::Device(device.id),
+        Job::Inspect { device, .. } | Job::AwaitPowerCycle { device, .. } => Claim::Device(device.id),
+        Job::Prepare(job) | Job::Change(job) => Claim::Device(job.device.id),
         Job::Send { .. } => Claim::Nothing,
         Job::Scan(_) => Claim::Port,
     }

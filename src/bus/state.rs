@@ -12,8 +12,7 @@ use super::lookalike_replies::LookalikeRun;
 use super::other_masters::OtherMasters;
 use super::scheduler::{Claim, Scheduler};
 use super::send_guard::SendGuard;
-use super::stream_status::StreamStatus;
-use super::traffic::Traffic;
+use super::traffic::{StreamStatus, Traffic};
 use super::transaction::{Transaction, Transactions, Waiting};
 use crate::framing::Codecs;
 use crate::model::{

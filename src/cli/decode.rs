@@ -89,7 +89,7 @@ pub fn run(args: Arguments) -> CommandResult {
     let devices: Vec<Option<Device>> = match &args.profile {
         Some(spec) => vec![Some(target::device(spec, "", &profiles).map_err(usage)?)],
         None => {
-            let fixed_format = profiles.catalog.profiles().filter(|profile| !profile.protocol.polls_in_rounds);
+            let fixed_format = profiles.iter().filter(|profile| !profile.protocol.polls_in_rounds);
             [None].into_iter().chain(fixed_format.map(|profile| Some(Device::new(profile.clone(), "")))).collect()
         }
     };

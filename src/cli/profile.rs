@@ -54,7 +54,7 @@ pub fn run(command: Command) -> CommandResult {
     };
     match command {
         Command::List(Printing { format }) => {
-            profiles.catalog.broken().for_each(|error| say(format!("Broken: {error}")));
+            profiles.broken().for_each(|error| say(format!("Broken: {error}")));
             let row = |profile: &Arc<Profile>| {
                 let origin = match &profile.origin {
                     Origin::BuiltIn => "built in".into(),
@@ -63,7 +63,7 @@ pub fn run(command: Command) -> CommandResult {
                 };
                 cells((&profile.name, profile.line.to_string(), &profile.title, origin))
             };
-            Rows::print_all(format, &["name", "line", "title", "origin"], profiles.catalog.profiles().map(row))?;
+            Rows::print_all(format, &["name", "line", "title", "origin"], profiles.iter().map(row))?;
         }
         Command::Show { name } => {
             find(&name)?.source.lines().try_for_each(|line| writeln!(out, "{}", printable(line)))?

@@ -75,7 +75,7 @@ pub fn run(args: Arguments, global: &Global) -> CommandResult {
     let bench = Bench::load(&sources, global)?;
     let bare_port = bench.ports.first().filter(|port| port.setup.devices.is_empty());
     let port = bare_port.ok_or_else(|| usage("scan takes a bare port, such as /dev/ttyUSB0"))?;
-    bench.profiles.catalog.broken().for_each(|error| say(format!("Passing over {error}")));
+    bench.profiles.broken().for_each(|error| say(format!("Passing over {error}")));
     let defaults = port.scan(&bench.profiles);
     let is_named = |name: &str| args.protocol.iter().any(|named| named.eq_ignore_ascii_case(name));
     let families =

@@ -6,7 +6,7 @@ use super::messages::{CommandError, CommandResult, failed, print_error, say, usa
 use crate::model::{Event, Job, LineErrors, LogEvent, Obstacle, PortId, Report, Setup};
 use crate::platform::signals;
 use crate::recording::recorder::Recorder;
-use crate::service::{Command, Options, Service};
+use crate::service::{Command, Options, Ports, Service};
 use crate::time::millis;
 
 /// How often the ports' events are collected when nothing urgent wakes us.

@@ -47,7 +47,7 @@ pub fn help() -> String {
         format!("  {name:15} {what}{}\n", if chance < 1.0 { format!(" (chance {chance})") } else { String::new() })
     };
     let examples = "probetop sim vts-co2:7 ep5000:3 --baud 19200 --link /tmp/bus\n  probetop sim tmd-t4 --link /tmp/bus --fault echo --fault corrupt=0.05\n  probetop sim tmd-t4 --link modbus-tcp://127.0.0.1:5020 --fault late,gives-up,relabels";
-    format!("Faults:\n{}\nExamples:\n  {examples}", KINDS.map(line).concat())
+    format!("Faults:\n{}\nExamples:\n  {examples}", KINDS.iter().copied().map(line).collect::<String>())
 }
 
 /// The socket of the gateway, if there is to be one.

@@ -13,7 +13,7 @@ use crate::bus::Statistics;
 use crate::model::{Event, LogEvent};
 use crate::platform::{clock, signals};
 use crate::recording::recorder::Recorder;
-use crate::service::Service;
+use crate::service::{Ports, Service};
 use crate::time::Time;
 
 #[derive(clap::Args)]

@@ -1,6 +1,5 @@
 //! The protocol families. Each has a folder that holds all that is particular to it. No I/O and no clock.
 
-pub mod catalog;
 pub mod id2hp;
 mod message;
 pub mod modbus;

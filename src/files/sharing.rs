@@ -42,7 +42,7 @@ pub struct Grouped {
 impl Grouped {
     /// A search of this port, within the line settings that were given for it.
     pub fn scan(&self, profiles: &Profiles) -> Scan {
-        let profiles = profiles.catalog.profiles().cloned().collect();
+        let profiles = profiles.iter().cloned().collect();
         Scan { profiles, bauds: Vec::from_iter(self.baud), framings: Vec::from_iter(self.framing), ..Scan::default() }
     }
 

@@ -3,8 +3,7 @@
 use std::path::Path;
 
 use super::expand_home;
-use super::profiles::{Profiles, is_path};
-use crate::drivers::catalog::NoProfile;
+use super::profiles::{NoProfile, Profiles, is_path};
 use crate::model::{BadAddress, BadLine, Device, Framing, Transport, parse_baud};
 use crate::platform::ports::is_device_path;
 use crate::text::excerpt;
@@ -72,7 +71,7 @@ impl Target {
         let (transport, address) = Transport::of(&target.port);
         let has_port_number =
             address.rsplit_once(':').is_some_and(|(host, number)| !host.is_empty() && number.parse::<u16>().is_ok());
-        let names_profile = || profiles.catalog.get(address.split(':').next().unwrap_or_default()).is_ok();
+        let names_profile = || profiles.get(address.split(':').next().unwrap_or_default()).is_ok();
         let mistake = match transport {
             _ if address.is_empty() || address.contains(char::is_control) => Some(TargetMistake::NoPort),
             Transport::Serial if address.contains("://") => Some(TargetMistake::UnknownScheme),
@@ -117,7 +116,7 @@ fn split_profile<'a>(folder: &Path, text: &'a str, profiles: &Profiles) -> (Opti
     };
     let is_profile = |who: &str| match split_address(who).0 {
         spec if is_path(spec) => Path::new(&expand_home(spec)).is_file(),
-        spec => profiles.catalog.get(spec).is_ok(),
+        spec => profiles.get(spec).is_ok(),
     };
     let splits = || text.match_indices('@').map(|(at, _)| (located(&text[..at]), &text[at + 1..]));
     let is_bare_port = || exists(split_port(text).0) || is_device_path(text);

@@ -5,13 +5,11 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::dissector::Dissector;
-use crate::model::{DeviceAddress, FamilyId, Frame, FrameKind, Line, Refusal, Request, Verdict};
+use crate::model::{DeviceAddress, Frame, FrameKind, Line, Refusal, Request, Verdict};
 use crate::time::Time;
 
 /// One family's rules, as they apply to the devices of one port.
 pub trait Codec: FrameFinder + ReplyMatcher + Dissector + Send + Sync {
-    fn family(&self) -> FamilyId;
-
     /// The bytes to send. `transaction` is for a protocol that numbers its requests.
     fn encode(&self, request: &Request, _transaction: u16) -> Vec<u8> {
         request.body.clone()

@@ -6,7 +6,7 @@ use crate::model::{FamilyId, Frame, FrameKind, Request, Setup, Transport, Verdic
 
 pub struct Codecs {
     /// Where a frame could be of two families, the first has it.
-    all: Vec<Box<dyn Codec>>,
+    all: Vec<(FamilyId, Box<dyn Codec>)>,
     pub(super) listening: Listening,
     pub(super) is_gateway: bool,
     pub(super) is_usb: bool,
@@ -15,11 +15,7 @@ pub struct Codecs {
 /// For bytes in no known protocol. Any frame may be the answer to them.
 struct Unknown;
 
-impl Codec for Unknown {
-    fn family(&self) -> FamilyId {
-        FamilyId::UNKNOWN
-    }
-}
+impl Codec for Unknown {}
 
 impl FrameFinder for Unknown {}
 
@@ -32,16 +28,16 @@ impl ReplyMatcher for Unknown {
 }
 
 impl Codecs {
-    pub fn new(all: Vec<Box<dyn Codec>>, setup: &Setup, listening: Listening) -> Codecs {
+    pub fn new(all: Vec<(FamilyId, Box<dyn Codec>)>, setup: &Setup, listening: Listening) -> Codecs {
         Codecs { all, listening, is_gateway: setup.transport == Transport::Gateway, is_usb: setup.is_usb() }
     }
 
     pub fn iter(&self) -> impl Iterator<Item = &dyn Codec> {
-        self.all.iter().map(Box::as_ref)
+        self.all.iter().map(|(_, codec)| codec.as_ref())
     }
 
     pub fn of(&self, family: FamilyId) -> &dyn Codec {
-        self.iter().find(|codec| codec.family() == family).unwrap_or(&Unknown)
+        self.all.iter().find(|(id, _)| *id == family).map_or(&Unknown, |(_, codec)| codec.as_ref())
     }
 
     /// The first frame that `fit` finds with any codec.

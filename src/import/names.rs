@@ -6,11 +6,11 @@ use super::error::Note;
 use super::keywords::to_halfwidth;
 use super::register::Register;
 use crate::drivers::modbus::pdu::Block;
+use crate::profile::load::{LONGEST_NAME, folded, is_name};
 use crate::text::excerpt;
 
-const MAX_LENGTH: usize = 64;
 /// Leaves room for the number that is added to a duplicate.
-const MAX_SLUG_LENGTH: usize = MAX_LENGTH - 8;
+const MAX_SLUG_LENGTH: usize = LONGEST_NAME - 8;
 
 const PLAIN_LETTERS: [(&str, &str); 15] = [
     ("àáâãäåą", "a"),
@@ -29,17 +29,6 @@ const PLAIN_LETTERS: [(&str, &str); 15] = [
     ("²₂", "2"),
     ("³₃", "3"),
 ];
-
-fn is_valid(name: &str) -> bool {
-    name.len() <= MAX_LENGTH
-        && name.starts_with(|c: char| c.is_ascii_alphanumeric())
-        && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"_-".contains(&byte))
-}
-
-/// The loader takes names that differ only in case, or in `-` and `_`, as the same.
-fn folded(name: &str) -> String {
-    name.to_lowercase().replace('-', "_")
-}
 
 /// `Température (°C)` is `temperature_c`. Text without a Latin letter gives nothing.
 fn slug(text: &str) -> Option<String> {
@@ -60,7 +49,7 @@ pub fn assign(registers: &[Register], blocks: &[Block], notes: &mut Vec<Note>) -
     // Valid names go first, so that a generated name cannot take one of them.
     let mut taken = HashSet::new();
     let kept: Vec<_> =
-        registers.iter().map(|it| it.name.filter(|name| is_valid(name) && taken.insert(folded(name)))).collect();
+        registers.iter().map(|it| it.name.filter(|name| is_name(name) && taken.insert(folded(name)))).collect();
     let mut repeats: HashMap<String, usize> = HashMap::new();
     let mut make = |register: &Register, block: &Block| {
         let stem = register.name.or(register.label).or(register.description).and_then(slug);

@@ -6,7 +6,7 @@ mod telnet;
 use std::io;
 
 use crate::model::{Line, LineErrors, Pins, Transport};
-pub use crate::platform::ports;
+
 use crate::platform::serial::{LineError, Serial, SerialError};
 use crate::platform::tcp::Tcp;
 use rfc2217::Rfc2217;

@@ -52,37 +52,23 @@ pub struct FailedRead {
 #[serde(tag = "note", rename_all = "kebab-case")]
 pub enum LogEvent {
     /// This holds until the device's next sample.
-    Trouble {
-        device: DeviceId,
-        why: String,
-        offline: bool,
-    },
+    Trouble { device: DeviceId, why: String, offline: bool },
+    /// The port has opened, at first or after being down.
     LinkUp,
-    LinkDown {
-        why: String,
-    },
-    Warning {
-        text: String,
-    },
+    /// The port has been lost, or would not open.
+    LinkDown { why: String },
+    /// Something is amiss, and the run goes on.
+    Warning { text: String },
     /// The known cause of whatever goes wrong on the port. It holds until the next such event.
-    Cause {
-        text: Option<String>,
-    },
-    Marker {
-        text: String,
-    },
+    Cause { text: Option<String> },
+    /// The user has named this moment.
+    Marker { text: String },
+    /// What came of a setting or an action.
     Write(WriteRecord),
-    Alarm {
-        device: DeviceId,
-        field: String,
-        raised: bool,
-        bell: bool,
-        text: String,
-    },
+    /// A field has crossed a limit, or has come back within it.
+    Alarm { device: DeviceId, field: String, raised: bool, bell: bool, text: String },
     /// The disk could not keep up, and this many bytes are missing from the recording here.
-    Dropped {
-        bytes: u64,
-    },
+    Dropped { bytes: u64 },
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

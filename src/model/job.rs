@@ -20,42 +20,33 @@ pub struct JobId(pub u64);
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum Job {
-    Inspect {
-        device: Arc<Device>,
-        fields: Vec<FieldId>,
-    },
-    /// Reads what is needed to plan a write.
-    Prepare {
-        device: Arc<Device>,
-        write: WriteRequest,
-        options: WriteOptions,
-    },
-    Change {
-        device: Arc<Device>,
-        write: WriteRequest,
-        options: WriteOptions,
-    },
+    /// Reads at least these fields.
+    Inspect { device: Arc<Device>, fields: Vec<FieldId> },
+    /// Reads what is needed to plan the write.
+    Prepare(WriteJob),
+    /// Reads that again, and then plans the write and carries it out.
+    Change(WriteJob),
     /// Waits until the changes that `report` gives as stored have taken effect, or until it is cancelled.
-    AwaitPowerCycle {
-        device: Arc<Device>,
-        report: Box<Report>,
-    },
+    AwaitPowerCycle { device: Arc<Device>, report: Box<Report> },
     /// Sends typed bytes as they are. `device` gives the line settings and the timing.
-    Send {
-        device: Arc<Device>,
-        bytes: Vec<u8>,
-    },
+    Send { device: Arc<Device>, bytes: Vec<u8> },
+    /// Searches the port for devices.
     Scan(Scan),
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct WriteJob {
+    pub device: Arc<Device>,
+    pub write: WriteRequest,
+    pub options: WriteOptions,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum WriteRequest {
+    /// New values for settings.
     Set(Vec<(FieldId, Value)>),
-    /// `backup` is the EEPROM to restore.
-    Do {
-        action: String,
-        backup: Option<Vec<u8>>,
-    },
+    /// An action, by its name. `backup` is the EEPROM to restore.
+    Do { action: String, backup: Option<Vec<u8>> },
 }
 
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
@@ -84,16 +75,11 @@ pub struct Scan {
 /// What a scan reports as it goes.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum Finding {
-    Progress {
-        doing: String,
-        done: Duration,
-        left: Duration,
-    },
+    /// The work done and the work left, in the time that it should take.
+    Progress { doing: String, done: Duration, left: Duration },
     /// `overheard` is for a device that another master is polling.
-    Found {
-        device: Arc<Device>,
-        overheard: bool,
-    },
+    Found { device: Arc<Device>, overheard: bool },
+    /// Something was heard that is no find, and what it may be.
     Hint(String),
 }
 
@@ -217,10 +203,6 @@ impl Report {
 
     pub fn invalid(why: impl ToString) -> Report {
         Report { obstacle: Some(Obstacle::Invalid(why.to_string())), ..Report::default() }
-    }
-
-    pub fn of_snapshot(snapshot: Snapshot) -> Report {
-        Report { snapshot: Some(snapshot), ..Report::default() }
     }
 
     pub fn is_success(&self) -> bool {

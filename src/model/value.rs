@@ -20,31 +20,24 @@ pub enum Value {
     Flags(Vec<Arc<str>>),
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, thiserror::Error, Serialize, Deserialize)]
 pub enum Reason {
+    #[error("not read")]
     NotRead,
+    #[error("refused")]
     Refused,
     /// The read that is named here gets no usable answer, though the device answers others.
+    #[error("{0} fails")]
     Failed(Arc<str>),
     /// The device has no way to report it.
+    #[error("unknown")]
     Unknown,
+    #[error("not a number")]
     NotANumber,
+    #[error("looks swapped")]
     LooksSwapped,
+    #[error("{0}")]
     Given(Arc<str>),
-}
-
-impl fmt::Display for Reason {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Reason::NotRead => "not read",
-            Reason::Refused => "refused",
-            Reason::Failed(read) => return write!(f, "{read} fails"),
-            Reason::Unknown => "unknown",
-            Reason::NotANumber => "not a number",
-            Reason::LooksSwapped => "looks swapped",
-            Reason::Given(why) => why,
-        })
-    }
 }
 
 impl Value {

@@ -1,7 +1,7 @@
 use super::input;
-use crate::drivers::catalog::Catalog;
 use crate::drivers::modbus::pdu::Table;
 use crate::drivers::parse_profile;
+use crate::files::profiles::Profiles;
 use crate::model::{ByteOrder, Coding, DataType, Profile, Value};
 use crate::testing::{bytes, profile, register_values};
 
@@ -13,7 +13,7 @@ fn parsed(profile: &Profile, name: &str, typed: &str) -> Result<String, String> 
 
 #[test]
 fn every_built_in_profile_loads() {
-    assert_eq!(Catalog::built_in().broken().collect::<Vec<_>>(), Vec::<&crate::document::BadFile>::new());
+    assert_eq!(Profiles::built_in().broken().collect::<Vec<_>>(), Vec::<&crate::document::BadFile>::new());
 }
 
 #[test]

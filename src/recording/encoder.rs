@@ -21,15 +21,10 @@ use crate::time::Time;
 
 #[derive(Clone)]
 pub enum Item {
+    /// What probetop itself reads back.
     Record(Record),
     /// A whole Modbus frame, for Wireshark, which does not reassemble frames from separate reads.
-    Frame {
-        time: Time,
-        is_sent: bool,
-        envelope: Envelope,
-        is_request: bool,
-        bytes: Vec<u8>,
-    },
+    Frame { time: Time, is_sent: bool, envelope: Envelope, is_request: bool, bytes: Vec<u8> },
 }
 
 impl Item {

@@ -1,6 +1,8 @@
 //! An index of a recording: the times to jump to, and the places where decoding can resume. Its size is bounded.
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::Arc;
+
+use parking_lot::Mutex;
 
 use super::error::TORN;
 use super::reader::{Bookmark, FileReader};
@@ -58,10 +60,6 @@ fn add_halving<T>(list: &mut Vec<T>, entry: T, most: usize) -> bool {
     full
 }
 
-pub fn lock(index: &Mutex<Index>) -> MutexGuard<'_, Index> {
-    index.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
 pub fn build(mut reader: FileReader, size: u64, mut spacing: u64, index: &Arc<Mutex<Index>>) {
     let mut marked = 0;
     // Indexing stops once the player has been dropped.
@@ -77,7 +75,7 @@ pub fn build(mut reader: FileReader, size: u64, mut spacing: u64, index: &Arc<Mu
         if !(marker || alarm || bad_frame || ended) && here.offset < marked + spacing {
             continue;
         }
-        let index = &mut *lock(index);
+        let index = &mut *index.lock();
         let lists = [(marker, &mut index.markers), (alarm, &mut index.alarms), (bad_frame, &mut index.bad_frames)];
         lists.into_iter().filter(|(found, _)| *found).for_each(|(_, list)| list.add(here.time));
         if here.offset >= marked + spacing && !ended {

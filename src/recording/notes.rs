@@ -32,6 +32,7 @@ pub enum NoteBody {
         name: String,
         text: String,
     },
+
     Setup {
         name: String,
         transport: Transport,

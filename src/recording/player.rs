@@ -1,12 +1,14 @@
 //! Plays a recording at any speed and from any point. A second thread indexes it, so that playback can start at once.
 
 use std::path::Path;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use std::time::Duration;
+
+use parking_lot::Mutex;
 
 use super::error::BadRecording;
 pub use super::index::Progress;
-use super::index::{self, Index, lock};
+use super::index::{self, Index};
 use super::notes::Substitute;
 use super::reader::{self, FileReader};
 use crate::model::{Event, PortId};
@@ -48,12 +50,12 @@ impl Player {
         let mut held = vec![];
         reader.advance(&mut |port, event| held.push((port, event)))?;
         let start = reader.bookmark().time;
-        lock(&index).progress.end = start;
+        index.lock().progress.end = start;
         Ok(Player { reader, index, held, start, position: start, at_end: false })
     }
 
     pub fn progress(&self) -> Progress {
-        lock(&self.index).progress.clone()
+        self.index.lock().progress.clone()
     }
 
     /// Decodes one more record. Damage ends playback, and [`Progress::warning`] gives the reason.
@@ -97,7 +99,7 @@ impl Player {
     /// index is not reached, and `position` then says how far the seek got.
     pub fn seek(&mut self, goal: Time, emit: &mut impl FnMut(PortId, Event)) {
         let (bookmark, budget) = {
-            let Index { bookmarks, progress, .. } = &*lock(&self.index);
+            let Index { bookmarks, progress, .. } = &*self.index.lock();
             let before = |time: Time| bookmarks.partition_point(|bookmark| bookmark.time <= time).saturating_sub(1);
             let nearest = bookmarks[before(goal)].offset;
             let affordable = bookmarks.partition_point(|bookmark| bookmark.offset + LONGEST_RUN_UP < nearest);
@@ -112,7 +114,7 @@ impl Player {
     }
 
     pub fn landmark(&self, kind: Landmark, forwards: bool) -> Option<Time> {
-        let index = lock(&self.index);
+        let index = self.index.lock();
         let lists: &[_] =
             if kind == Landmark::Marker { &[&index.markers, &index.alarms] } else { &[&index.bad_frames] };
         let times = lists.iter().flat_map(|list| &list.times).copied();

@@ -3,9 +3,11 @@
 use std::collections::{BTreeMap, VecDeque};
 use std::io;
 use std::path::PathBuf;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::Arc;
 use std::thread::JoinHandle;
 use std::time::Duration;
+
+use parking_lot::Mutex;
 
 use super::encoder::{Item, Queued};
 use super::rotation::{Carryover, PendingTracker};
@@ -56,10 +58,6 @@ pub struct Queue {
 }
 
 pub type SharedQueue = Arc<Mutex<Queue>>;
-
-pub fn lock(queue: &Mutex<Queue>) -> MutexGuard<'_, Queue> {
-    queue.lock().unwrap_or_else(PoisonError::into_inner)
-}
 
 impl Queue {
     pub fn add(&mut self, port: PortId, outputs: &[Output]) {

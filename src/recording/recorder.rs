@@ -5,8 +5,8 @@ use std::io;
 use std::path::Path;
 use std::thread::JoinHandle;
 
+use super::queue::SharedQueue;
 pub use super::queue::Status;
-use super::queue::{SharedQueue, lock};
 pub use super::rotation::Rotation;
 use super::writer_thread::{Disk, OutputFile, WriterThread};
 use crate::model::{Output, PortId};
@@ -26,12 +26,12 @@ impl Recorder {
     /// A recorder that keeps the last seconds of traffic, so that a recording can begin before it was asked for.
     pub fn with_pre_roll() -> Recorder {
         let recorder = Recorder::default();
-        lock(&recorder.0).keeps_pre_roll = true;
+        recorder.0.lock().keeps_pre_roll = true;
         recorder
     }
 
     pub fn take(&self, port: PortId, outputs: &[Output]) {
-        lock(&self.0).add(port, outputs);
+        self.0.lock().add(port, outputs);
     }
 
     pub fn start(&self, path: &Path, rotation: Rotation) -> Result<(), StartError> {
@@ -45,7 +45,7 @@ impl Recorder {
 
     pub(super) fn start_on(&self, disk: Box<dyn Disk>, path: &Path, rotation: Rotation) -> io::Result<()> {
         self.finish();
-        let mut queue = lock(&self.0);
+        let mut queue = self.0.lock();
         let began = queue.start_time();
         let output = OutputFile::new(disk, began)?;
         let writer = WriterThread::new(self.0.clone(), output, path, rotation, queue.carryover.clone());
@@ -56,24 +56,24 @@ impl Recorder {
 
     /// The status of the recording in progress, or of one that failed.
     pub fn status(&self) -> Option<Status> {
-        lock(&self.0).status.clone()
+        self.0.lock().status.clone()
     }
 
     /// Asks for the file to be closed, and does not wait for the disk.
     pub fn stop(&self) {
-        lock(&self.0).stop();
+        self.0.lock().stop();
     }
 
     /// Whether the last recording is wholly on the disk, or has failed.
     pub fn is_closed(&self) -> bool {
-        lock(&self.0).thread.as_ref().is_none_or(JoinHandle::is_finished)
+        self.0.lock().thread.as_ref().is_none_or(JoinHandle::is_finished)
     }
 
     /// Waits until the file is complete and closed, and returns how the recording ended.
     pub fn finish(&self) -> Option<Status> {
         self.stop();
-        let thread = lock(&self.0).thread.take();
+        let thread = self.0.lock().thread.take();
         let _ = thread.map(JoinHandle::join);
-        lock(&self.0).status.take()
+        self.0.lock().status.take()
     }
 }

@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use super::encoder::{Encoder, Item, Queued};
 use super::notes::NoteBody;
-use super::queue::{SharedQueue, lock};
+use super::queue::SharedQueue;
 use super::rotation::{Carryover, Rotation};
 use crate::platform::clock;
 use crate::time::{Time, millis};
@@ -71,7 +71,7 @@ impl WriterThread {
 
     pub fn run(mut self) {
         if let Err(error) = self.write_until_stopped() {
-            lock(&self.queue).fail(&error);
+            self.queue.lock().fail(&error);
         }
     }
 
@@ -83,7 +83,7 @@ impl WriterThread {
         let mut synced = clock::now();
         let mut written = self.write_preamble();
         while written.is_ok() && !syncer.is_finished() {
-            let (batch, writing) = lock(&self.queue).next_batch();
+            let (batch, writing) = self.queue.lock().next_batch();
             written = self.write(&batch, &syncs);
             if !writing {
                 break;
@@ -130,7 +130,7 @@ impl WriterThread {
         let blocks = self.output.encoder.take();
         self.output.disk.write_all(&blocks)?;
         self.output.size += blocks.len() as u64;
-        lock(&self.queue).status.iter_mut().for_each(|status| status.size += blocks.len() as u64);
+        self.queue.lock().status.iter_mut().for_each(|status| status.size += blocks.len() as u64);
         Ok(())
     }
 
@@ -142,7 +142,7 @@ impl WriterThread {
         self.flush()?;
         let _ = syncs.send(self.output.disk.syncer()?);
         self.output = OutputFile::new(Box::new(file), now)?;
-        lock(&self.queue).status.iter_mut().for_each(|status| status.file = path.clone());
+        self.queue.lock().status.iter_mut().for_each(|status| status.file = path.clone());
         self.write_preamble()
     }
 

@@ -1,9 +1,10 @@
 //! What passes between a port and the screen or command line: options at the start, then commands in and events out.
 
 use std::path::PathBuf;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::Arc;
 use std::thread::Thread;
 
+use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 
 use crate::bus::Policy;
@@ -53,8 +54,9 @@ pub struct Contents {
 
 /// Carries events from the ports to the one thread that shows them. A port never waits for it.
 pub struct EventQueue {
-    contents: Mutex<Contents>,
-    order: Mutex<()>,
+    pub contents: Mutex<Contents>,
+    /// Held while a port records and posts, so that a recording has the ports in the order in which they were shown.
+    pub order: Mutex<()>,
     reader: Thread,
 }
 
@@ -63,18 +65,9 @@ impl EventQueue {
         EventQueue { contents: Mutex::default(), order: Mutex::default(), reader: std::thread::current() }
     }
 
-    pub fn lock(&self) -> MutexGuard<'_, Contents> {
-        self.contents.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    /// Held while a port records and posts, so that a recording has the ports in the order in which they were shown.
-    pub fn lock_order(&self) -> MutexGuard<'_, ()> {
-        self.order.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
     /// Frames and samples do not wake the reader, since that would cost more than decoding them. Other events do.
     pub fn post(&self, port: PortId, events: impl Iterator<Item = Event>) {
-        let (mut contents, mut urgent) = (self.lock(), false);
+        let (mut contents, mut urgent) = (self.contents.lock(), false);
         for event in events {
             let routine = matches!(event, Event::Frame(_) | Event::Sample(_) | Event::LineErrors(..));
             urgent |= !routine;

@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 
 use super::bench::Bench;
 use super::serve::{self, Running};
-use crate::drivers::catalog::Catalog;
 use crate::drivers::simulation::Simulated;
+use crate::files::profiles::Profiles;
 use crate::files::sharing::Grouped;
 use crate::model::{Device, Line};
 use crate::platform::clock;
@@ -31,12 +31,12 @@ impl Demo {
     pub fn start() -> io::Result<Demo> {
         let folder = std::env::temp_dir().join(format!("probetop-{:06x}", fastrand::u32(..1 << 24)));
         std::fs::create_dir(&folder)?;
-        let (catalog, mut demo) = (Catalog::built_in(), Demo { folder, ports: vec![], devices: vec![] });
+        let (profiles, mut demo) = (Profiles::built_in(), Demo { folder, ports: vec![], devices: vec![] });
         for (name, faults, devices) in PORTS {
             let link = demo.folder.join(name);
             let mut simulated = vec![];
             for &(profile, address) in devices {
-                let device = Device::new(catalog.get(profile).map_err(io::Error::other)?, &link.to_string_lossy());
+                let device = Device::new(profiles.get(profile).map_err(io::Error::other)?, &link.to_string_lossy());
                 let device =
                     Device { address, line: if device.streams() { device.line } else { Line::n1(19_200) }, ..device };
                 demo.devices.push(device.clone());

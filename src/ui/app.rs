@@ -36,7 +36,7 @@ impl App {
 
     /// If `ports` is empty, the app starts with the dialog that lists the machine's ports.
     pub fn live(live: Live, ports: Vec<Grouped>, appearance: Appearance) -> App {
-        let profiles = live.profiles.catalog.broken();
+        let profiles = live.profiles.broken();
         let mut warnings: Vec<_> =
             profiles.chain(&appearance.broken).map(|error| format!("Passing over {error}")).collect();
         let mut app = App::new(Source::Live(Box::new(live)), appearance);

@@ -163,7 +163,7 @@ fn bench_action(app: &mut App, action: BenchAction) -> NextResult {
         BenchAction::Scan => {
             let port = port?;
             if !live.stop_scan(port) {
-                let scan = Scan { profiles: live.profiles.catalog.profiles().cloned().collect(), ..Scan::default() };
+                let scan = Scan { profiles: live.profiles.iter().cloned().collect(), ..Scan::default() };
                 live.start_scan(port, scan, store)?;
                 return Ok(Next::Focus(PaneId::Port(port)));
             }

@@ -7,12 +7,12 @@ use super::address_conflict;
 use super::move_device::move_device;
 use super::planner::{self, fields_needed, requests_of};
 use super::write::{before_write, log_intent, log_outcome};
-use crate::bus::driver::{StepInput, WriteJob, driver_of};
+use crate::bus::driver::{StepInput, driver_of};
 use crate::bus::handle::BusHandle;
 use crate::bus::plan::{Method, Step, StepResult};
 use crate::model::{
     Change, CrossCheck, Device, Eeprom, ErrorText, Failure, FieldId, Outcome, Profile, Reason, Report, Snapshot, Value,
-    WriteOptions, WriteRequest,
+    WriteJob, WriteOptions, WriteRequest,
 };
 use crate::time::millis;
 
@@ -37,8 +37,8 @@ pub trait BackupStore {
     fn save(&self, eeprom: &Eeprom) -> Result<String, ErrorText>;
 }
 
-pub async fn prepare(bus: &BusHandle, job: WriteJob<'_>) -> Result<Snapshot, Failure> {
-    driver_of(&job.device.profile).prepare(bus, job, fields_needed(job.device, job.write)).await
+pub async fn prepare(bus: &BusHandle, job: &WriteJob) -> Result<Snapshot, Failure> {
+    driver_of(&job.device.profile).prepare(bus, job, fields_needed(&job.device, &job.write)).await
 }
 
 fn check_snapshot(device: &Device, snapshot: &Snapshot, write: &WriteRequest) -> Result<(), NotWritten> {
@@ -83,8 +83,8 @@ async fn back_up(bus: &BusHandle, snapshot: &Snapshot, store: &dyn BackupStore) 
 }
 
 /// Fails only before anything has been written.
-pub async fn change(bus: &BusHandle, job: WriteJob<'_>, backups: &dyn BackupStore) -> Result<Report, Failure> {
-    let WriteJob { device, write, options } = job;
+pub async fn change(bus: &BusHandle, job: &WriteJob, backups: &dyn BackupStore) -> Result<Report, Failure> {
+    let &WriteJob { ref device, ref write, options } = job;
     bus.step("Reading the present values");
     let snapshot = prepare(bus, job).await?;
     let plan = match planner::plan(device, &bus.setup(), &snapshot, write) {
@@ -110,8 +110,7 @@ pub async fn change(bus: &BusHandle, job: WriteJob<'_>, backups: &dyn BackupStor
     } else if plan.needs_backup {
         report.backup = Some(back_up(bus, &snapshot, backups).await.map_err(Failure::implausible)?);
     }
-    let here = Arc::new(device.clone());
-    let mut progress = Progress { bus, snapshot: &snapshot, options, here, answers_at_both, report };
+    let mut progress = Progress { bus, snapshot: &snapshot, options, here: device.clone(), answers_at_both, report };
     for step in &plan.steps {
         progress.take(step, changes_of(&device.profile, write, step, &snapshot)).await;
     }

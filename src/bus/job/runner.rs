@@ -5,7 +5,7 @@ use std::rc::Rc;
 use super::change::{BackupStore, change, prepare};
 use super::power_cycle::await_power_cycle;
 use super::write::{log_intent, log_outcome};
-use crate::bus::driver::{WriteJob, inspect};
+use crate::bus::driver::inspect;
 use crate::bus::family::Families;
 use crate::bus::handle::BusHandle;
 use crate::bus::scan::run::run_scan;
@@ -13,7 +13,7 @@ use crate::bus::scheduler::Claim;
 use crate::bus::stream::restoring_stream;
 use crate::bus::transaction::Transaction;
 use crate::framing::describe;
-use crate::model::{Change, Device, Event, Failure, Job, JobId, Outcome, Report};
+use crate::model::{Change, Device, Event, Failure, Job, JobId, Outcome, Report, Snapshot};
 use crate::time::millis;
 
 pub struct JobRunner {
@@ -30,18 +30,9 @@ impl JobRunner {
             Job::Scan(scan) => run_scan(bus, id, &scan, &self.families).await,
             Job::Send { device, bytes } => send(bus, &device, &bytes).await,
             Job::AwaitPowerCycle { device, report } => await_power_cycle(bus, &device, *report).await,
-            Job::Inspect { device, fields } => {
-                self.on_device(bus, &device, async { inspect(bus, &device, &fields).await.map(Report::of_snapshot) })
-                    .await
-            }
-            Job::Prepare { device, write, options } => {
-                let job = WriteJob { device: &device, write: &write, options };
-                self.on_device(bus, &device, async { prepare(bus, job).await.map(Report::of_snapshot) }).await
-            }
-            Job::Change { device, write, options } => {
-                let job = WriteJob { device: &device, write: &write, options };
-                self.on_device(bus, &device, change(bus, job, &*self.backups)).await
-            }
+            Job::Inspect { device, fields } => self.on_device(bus, &device, read(inspect(bus, &device, &fields))).await,
+            Job::Prepare(job) => self.on_device(bus, &job.device, read(prepare(bus, &job))).await,
+            Job::Change(job) => self.on_device(bus, &job.device, change(bus, &job, &*self.backups)).await,
         };
         bus.state().scheduler.set_claim(Claim::Nothing);
         bus.state().traffic.collected.frames = None;
@@ -69,6 +60,10 @@ impl JobRunner {
             _ => format!("{name}: {failure}. Tried {tried}. Check the {}, or try a scan", device.transport().checks()),
         })
     }
+}
+
+async fn read(snapshot: impl Future<Output = Result<Snapshot, Failure>>) -> Result<Report, Failure> {
+    Ok(Report { snapshot: Some(snapshot.await?), ..Report::default() })
 }
 
 async fn send(bus: &BusHandle, device: &Device, bytes: &[u8]) -> Report {

@@ -6,7 +6,7 @@ use super::seen::*;
 use crate::bus::Policy;
 use crate::drivers::modbus::envelope::{Envelope, with_crc};
 use crate::drivers::simulation::Simulated;
-use crate::model::{Device, Frame, Job, LogEvent, Outcome, RefusalKind, Value, Verdict, WriteRequest};
+use crate::model::{Device, Frame, Job, LogEvent, Outcome, RefusalKind, Value, Verdict, WriteJob, WriteRequest};
 use crate::sim::bench::Bench;
 use crate::testing::bytes;
 use crate::time::millis;
@@ -39,7 +39,7 @@ fn answered(device: Device, reply: &[u8]) -> Rig {
 fn set(rig: &mut Rig, name: &str, number: i64) -> Outcome {
     let device = rig.bus.setup().devices[0].clone();
     let write = WriteRequest::Set(vec![(device.profile.field(name).unwrap(), Value::Int(number))]);
-    rig.job(Job::Change { device, write, options: Default::default() }).changes[0].outcome
+    rig.job(Job::Change(WriteJob { device, write, options: Default::default() })).changes[0].outcome
 }
 
 fn writes(rig: &Rig) -> usize {

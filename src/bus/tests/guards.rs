@@ -7,7 +7,7 @@ use super::seen::*;
 use crate::bus::Policy;
 use crate::drivers::modbus::envelope::with_crc;
 use crate::drivers::{dissectors, families, id2hp};
-use crate::model::{Job, Report, Value, WriteRequest};
+use crate::model::{Job, Report, Value, WriteJob, WriteRequest};
 use crate::testing::bytes;
 use crate::text::hex;
 
@@ -120,7 +120,7 @@ fn read_only_lets_no_setting_be_written() {
         let device = Arc::clone(&rig.bus.setup().devices[0]);
         let write = WriteRequest::Set(vec![(device.profile.field(name).unwrap(), Value::Int(12))]);
         let before = rig.bench.holds(0, name);
-        assert!(!rig.job(Job::Change { device, write, options: Default::default() }).is_success(), "{spec}");
+        assert!(!rig.job(Job::Change(WriteJob { device, write, options: Default::default() })).is_success(), "{spec}");
         rig.run(1.5);
         assert!(rig.samples().count() > 0);
         assert!(rig.sent().all(|bytes| dissectors().parse_request(bytes).0.is_read()), "{spec}");

@@ -2,7 +2,7 @@
 
 use super::rig::{Rig, device};
 use super::seen::{holding, rig_of, values};
-use crate::model::{Entry, Job, JobId, Record, WriteRequest};
+use crate::model::{Entry, Job, JobId, Record, WriteJob, WriteRequest};
 use crate::time::millis;
 
 #[test]
@@ -38,7 +38,7 @@ fn a_stop_during_a_slow_zero_still_tells_the_probe_to_stream_again() {
     rig.run(0.5);
     let device = rig.bus.setup().devices[0].clone();
     let write = WriteRequest::Do { action: device.profile.action("zero").unwrap().name.clone(), backup: None };
-    rig.bus.submit(JobId(1), Job::Change { device, write, options: Default::default() });
+    rig.bus.submit(JobId(1), Job::Change(WriteJob { device, write, options: Default::default() }));
     assert!(rig.run_until(millis(5000), |rig| rig.sent().any(|bytes| bytes == b"@z")));
     rig.passes = Box::new(|_| (true, false));
     rig.bus.stop(rig.now);

@@ -15,6 +15,7 @@ use crate::bus::{
 };
 use crate::document::BadFile;
 use crate::framing::{Codec, Dissector, Fit, FrameFinder, Listening, Piece, ReplyMatcher, Sampler, SentRequest};
+use crate::model::WriteJob;
 use crate::model::*;
 use crate::profile::load::{Keys, Loader, ProfileFile, ProtocolSchema, build, parse};
 use crate::time::millis;
@@ -80,10 +81,6 @@ impl Family for Letters {
 }
 
 impl Codec for Letters {
-    fn family(&self) -> FamilyId {
-        FAMILY
-    }
-
     fn encode(&self, request: &Request, _: u16) -> Vec<u8> {
         [request.to.to_string().as_bytes(), &request.body, b"\r"].concat()
     }
@@ -162,7 +159,7 @@ fn run(policy: Policy, delay: fn(usize) -> Duration) -> (Vec<Arc<Device>>, Vec<E
     let mut bus = Bus::new(START, setup, policy, Families(Arc::new([&Letters])), Rc::new(SavedBackups::default()));
     let write = WriteRequest::Set(vec![(1, Value::Double(3.0))]);
     bus.link_up(START);
-    bus.submit(JobId(1), Job::Change { device: devices[0].clone(), write, options: WriteOptions::default() });
+    bus.submit(JobId(1), Job::Change(WriteJob { device: devices[0].clone(), write, options: WriteOptions::default() }));
     let (mut events, mut requests, mut replies, mut outputs) = (vec![], vec![], vec![], vec![]);
     let mut setpoints = ["2".to_string(), "2".to_string()];
     for now in (0..20_000).map(|ms| START + millis(ms)) {

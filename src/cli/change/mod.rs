@@ -15,7 +15,7 @@ use crate::bus::job::planner;
 use crate::bus::{CONSENT_WORD, Consent, Plan};
 use crate::files::{self, backup};
 use crate::model::{
-    ActionFile, Change, Device, Event, Job, Outcome, Profile, Report, Setup, WriteOptions, WriteRequest,
+    ActionFile, Change, Device, Event, Job, Outcome, Profile, Report, Setup, WriteJob, WriteOptions, WriteRequest,
 };
 use crate::platform::signals;
 use crate::profile::input;
@@ -63,8 +63,9 @@ pub fn set(args: Set, global: &Global) -> CommandResult {
     let (setup, device, options) = one_device(&args.device, global)?;
     let (profile, values) = input::assignments(&device.profile, &args.assignments).map_err(usage)?;
     let device = Arc::new(Device { profile, ..Device::clone(&device) });
-    let (write, format) = (WriteRequest::Set(values), args.device.printing.format);
-    execute(setup, options, &device, write, &args.consent, args.no_verify, format).map(|_| ())
+    let write_options = WriteOptions { dry_run: args.consent.dry_run, no_verify: args.no_verify };
+    let job = WriteJob { device, write: WriteRequest::Set(values), options: write_options };
+    execute(setup, options, &job, args.consent.yes, args.device.printing.format).map(|_| ())
 }
 
 pub fn action(args: Do, global: &Global) -> CommandResult {
@@ -85,8 +86,10 @@ pub fn action(args: Do, global: &Global) -> CommandResult {
         (Some(ActionFile::Backup), _) | (_, None) => None,
         (_, Some(_)) => return Err(usage(format!("{} takes no file", action.name))),
     };
-    let (write, format) = (WriteRequest::Do { action: action.name.clone(), backup }, args.device.printing.format);
-    let report = execute(setup, options, &device, write, &args.consent, false, format)?;
+    let write = WriteRequest::Do { action: action.name.clone(), backup };
+    let write_options = WriteOptions { dry_run: args.consent.dry_run, no_verify: false };
+    let job = WriteJob { device: device.clone(), write, options: write_options };
+    let report = execute(setup, options, &job, args.consent.yes, args.device.printing.format)?;
     if let (Some(ActionFile::Backup), Some(saved), Some(copy)) = (action.file, report.backup, &args.file) {
         std::fs::read_to_string(saved)
             .and_then(|text| files::create_synced(copy, &text))
@@ -104,24 +107,16 @@ fn no_such_action(profile: &Profile, name: &str) -> CommandError {
     }
 }
 
-fn execute(
-    setup: Setup,
-    options: Options,
-    device: &Arc<Device>,
-    write: WriteRequest,
-    consent: &ConfirmOptions,
-    no_verify: bool,
-    format: Format,
-) -> CommandResult<Report> {
+fn execute(setup: Setup, options: Options, job: &WriteJob, yes: bool, format: Format) -> CommandResult<Report> {
     let (read_only, mut session) = (options.policy.read_only, Session::open(setup.clone(), options)?);
-    let options = WriteOptions { dry_run: consent.dry_run, no_verify };
-    let present = session.run(Job::Prepare { device: device.clone(), write: write.clone(), options }, |_| {})?;
-    let plan = planner::plan(device, &setup, &present.snapshot.unwrap_or_default(), &write).map_err(usage)?;
-    if read_only && !consent.dry_run && plan.changes_something() {
+    let &WriteJob { ref device, ref write, options } = job;
+    let present = session.run(Job::Prepare(job.clone()), |_| {})?;
+    let plan = planner::plan(device, &setup, &present.snapshot.unwrap_or_default(), write).map_err(usage)?;
+    if read_only && !options.dry_run && plan.changes_something() {
         return Err(usage("--read-only allows no write. Nothing was written"));
     }
     plan.warnings.iter().for_each(say);
-    if !consent.dry_run && !consent.yes {
+    if !options.dry_run && !yes {
         confirm(plan.consent)?;
     }
     let shows_steps = io::stderr().is_terminal();
@@ -129,7 +124,7 @@ fn execute(
         Event::Step(_, step) if shows_steps => say(format!("  {step}")),
         _ => {}
     };
-    let ended = session.run(Job::Change { device: device.clone(), write, options }, show_step);
+    let ended = session.run(Job::Change(job.clone()), show_step);
     let changes_comms = plan.steps.iter().any(|step| step.changes_comm_setting(&device.profile));
     let report = match ended {
         Err(CommandError::Failed(why)) if changes_comms => not_tried(&plan, device, &why),

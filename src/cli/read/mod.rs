@@ -16,7 +16,7 @@ use crate::files::sharing::Grouped;
 use crate::model::{Event, LogEvent};
 use crate::platform::{clock, signals};
 use crate::recording::recorder::{Recorder, Rotation, StartError, Status};
-use crate::service::Service;
+use crate::service::{Ports, Service};
 use crate::text::{counted, size};
 use crate::time::{Time, millis, stopwatch};
 use tracker::Tracker;
@@ -110,12 +110,12 @@ impl Run {
             self.diagnoses.add_port(id, &port.setup.port);
         }
         let (mut out, end) = (output::whole_lines(), duration.map_or(Time::NEVER, |duration| clock::now() + duration));
-        let acquired = self.acquire(&service, &mut out, end);
+        let acquired = self.acquire(&mut service, &mut out, end);
         self.tracker.stopping = true;
         service.stop();
         // Close the recording before printing more, since printing can block for ever.
         let recorded = service.recorder.finish();
-        let acquired = acquired.and_then(|()| self.collect(&service, &mut out));
+        let acquired = acquired.and_then(|()| self.collect(&mut service, &mut out));
         match recorded {
             // The file holds nothing, and would make the next attempt fail because it exists.
             Some(status) if acquired.is_err() && !self.tracker.opened_a_port() => {
@@ -129,7 +129,7 @@ impl Run {
         self.tracker.result()
     }
 
-    fn acquire(&mut self, service: &Service, out: &mut impl Write, end: Time) -> CommandResult {
+    fn acquire(&mut self, service: &mut Service, out: &mut impl Write, end: Time) -> CommandResult {
         let prints = self.printer.is_some();
         loop {
             self.collect(service, out)?;
@@ -149,7 +149,7 @@ impl Run {
         }
     }
 
-    fn collect(&mut self, service: &Service, out: &mut impl Write) -> CommandResult {
+    fn collect(&mut self, service: &mut Service, out: &mut impl Write) -> CommandResult {
         for (port, event) in service.events() {
             // `record` is shown only the bad frames, which would make every port look faulty.
             if self.printer.is_some() || !matches!(event, Event::Frame(_)) {

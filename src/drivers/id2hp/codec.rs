@@ -8,7 +8,7 @@ use super::commands::{
 };
 use super::schema::spec_of;
 use crate::framing::{Codec, Fit, FrameFinder, Layout, Listening, Piece, ReplyMatcher, SentRequest, fit};
-use crate::model::{DeviceAddress, FamilyId, Frame, FrameKind, Line, Request, Setup, Transport, Verdict};
+use crate::model::{DeviceAddress, Frame, FrameKind, Line, Request, Setup, Transport, Verdict};
 
 pub struct Id2hpCodec {
     /// The frames that probes give over RS-485, each with the command that asks for it.
@@ -52,10 +52,6 @@ fn bad_crc(kind: FrameKind, bytes: &[u8]) -> Piece {
 }
 
 impl Codec for Id2hpCodec {
-    fn family(&self) -> FamilyId {
-        FAMILY
-    }
-
     fn encode(&self, request: &Request, _: u16) -> Vec<u8> {
         let Some(address) = request.to.number() else { return [&[START], &request.body[..]].concat() };
         let mut body = [&[START, address], &request.body[..]].concat();

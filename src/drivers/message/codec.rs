@@ -3,7 +3,7 @@
 use super::field_offsets::FrameSampler;
 use super::schema::{FAMILY, spec_of};
 use crate::framing::{Codec, Dissector, Fit, FrameFields, FrameFinder, Layout, Part, Piece, ReplyMatcher, Sampler};
-use crate::model::{DeviceAddress, FamilyId, Frame, FrameKind, Profile, Request, Role, Setup};
+use crate::model::{DeviceAddress, Frame, FrameKind, Profile, Request, Role, Setup};
 use crate::profile::reading::Counters;
 
 const KIND: FrameKind = FrameKind { family: FAMILY, role: Role::Unsolicited, format: 0 };
@@ -17,11 +17,7 @@ impl MessageCodec {
     }
 }
 
-impl Codec for MessageCodec {
-    fn family(&self) -> FamilyId {
-        FAMILY
-    }
-}
+impl Codec for MessageCodec {}
 
 impl FrameFinder for MessageCodec {
     fn fit_unsolicited(&self, bytes: &[u8], _: bool) -> Fit<Piece> {

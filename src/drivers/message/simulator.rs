@@ -1,9 +1,7 @@
 //! A simulated device that sends a fixed frame unasked, and hears nothing.
 
-use std::time::Duration;
-
 use super::schema::FixedFrame;
-use crate::drivers::simulation::{Fault, FaultInjector, Instrument, Reply, Simulated, SimulatedValues};
+use crate::drivers::simulation::{Fault, FaultInjector, Instrument, Simulated, SimulatedValues};
 use crate::model::Device;
 use crate::time::Time;
 
@@ -27,10 +25,6 @@ impl StreamingDevice {
 impl Instrument for StreamingDevice {
     fn device(&self) -> &Device {
         &self.device
-    }
-
-    fn hear(&mut self, _: Time, _: Duration, _: &[u8], _: &mut FaultInjector) -> Vec<Reply> {
-        vec![]
     }
 
     fn next_frame_at(&self) -> Time {

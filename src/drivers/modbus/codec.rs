@@ -10,9 +10,7 @@ use super::read_plan::plan_reads;
 use super::request::{block_of, read_request, request_to};
 use super::schema::spec_of;
 use crate::framing::{Codec, Fit, FrameFinder, Listening, Piece, ReplyMatcher, ReplyShape, SentRequest, fit};
-use crate::model::{
-    Device, DeviceAddress, FamilyId, Frame, FrameKind, Refusal, Request, Role, Setup, Transport, Verdict,
-};
+use crate::model::{Device, DeviceAddress, Frame, FrameKind, Refusal, Request, Role, Setup, Transport, Verdict};
 
 pub struct ModbusCodec {
     envelope: Envelope,
@@ -69,10 +67,6 @@ impl ModbusCodec {
 }
 
 impl Codec for ModbusCodec {
-    fn family(&self) -> FamilyId {
-        FAMILY
-    }
-
     fn encode(&self, request: &Request, transaction: u16) -> Vec<u8> {
         self.envelope.wrap(transaction, request.to.number().unwrap_or_default(), &request.body)
     }

@@ -19,11 +19,12 @@ use crate::bus::job::{
     write_and_verify,
 };
 use crate::bus::{
-    BusHandle, Driver, Method, PlanError, Planner, Poller, Review, StepInput, StepResult, Transaction, WriteJob,
+    BusHandle, Driver, Method, PlanError, Planner, Poller, Review, StepInput, StepResult, Transaction,
     request_with_retry,
 };
 use crate::model::{
     Action, Device, DeviceAddress, Failure, Field, FieldId, Outcome, Profile, Report, Request, Snapshot, Value,
+    WriteJob,
 };
 
 const ECHO_TEST: [u8; 5] = [DIAGNOSTICS, 0, 0, 0xF1, 0xA7];
@@ -58,7 +59,7 @@ impl Driver for Modbus {
         read_fields(bus, device, fields).await
     }
 
-    async fn prepare(&self, bus: &BusHandle, job: WriteJob<'_>, fields: Vec<FieldId>) -> Result<Snapshot, Failure> {
+    async fn prepare(&self, bus: &BusHandle, job: &WriteJob, fields: Vec<FieldId>) -> Result<Snapshot, Failure> {
         prepare(bus, job, fields).await
     }
 

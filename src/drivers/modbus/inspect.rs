@@ -8,9 +8,10 @@ use super::read_plan::{nth_read, plan_reads};
 use super::register_image::{RegisterImage, RegisterState};
 use super::request::{read_transaction, unpack};
 use super::write_plan::unclear_write_address;
-use crate::bus::{BusHandle, Transaction, WriteJob, inspect, request_with_retry};
+use crate::bus::{BusHandle, Transaction, inspect, request_with_retry};
 use crate::model::{
-    Device, ErrorText, Failure, Field, FieldId, Place, Profile, Reason, RefusalKind, Snapshot, Transport, WriteRequest,
+    Device, ErrorText, Failure, Field, FieldId, Place, Profile, Reason, RefusalKind, Snapshot, Transport, WriteJob,
+    WriteRequest,
 };
 use crate::profile::reading::Counters;
 
@@ -56,7 +57,7 @@ pub async fn read_fields(bus: &BusHandle, device: &Device, fields: &[FieldId]) -
 }
 
 /// Leaves out those of `fields` that a write without a read-back can do without.
-pub async fn prepare(bus: &BusHandle, job: WriteJob<'_>, mut fields: Vec<FieldId>) -> Result<Snapshot, Failure> {
+pub async fn prepare(bus: &BusHandle, job: &WriteJob, mut fields: Vec<FieldId>) -> Result<Snapshot, Failure> {
     let WriteJob { device, write, options } = job;
     let (profile, is_blind) = (&device.profile, options.no_verify || device.is_broadcast());
     let is_unneeded = |id: &FieldId| match &profile.fields[*id] {

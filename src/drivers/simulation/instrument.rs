@@ -29,7 +29,9 @@ pub trait Instrument: Send {
     fn device(&self) -> &Device;
 
     /// Takes bytes that ended at `now` and came after `silence`.
-    fn hear(&mut self, now: Time, silence: Duration, bytes: &[u8], faults: &mut FaultInjector) -> Vec<Reply>;
+    fn hear(&mut self, _now: Time, _silence: Duration, _bytes: &[u8], _: &mut FaultInjector) -> Vec<Reply> {
+        vec![]
+    }
 
     fn next_frame_at(&self) -> Time {
         Time::NEVER

@@ -23,9 +23,7 @@ pub fn build(file: &ProfileFile, own: &mut impl ProtocolSchema, protocol: Protoc
         return Err(document.error(None, Mistake::TooManyFields { count: written.fields.len(), limit: MOST_FIELDS }));
     }
     let name = match &written.name {
-        Some(name) => check_name(name.get_ref())
-            .map(|()| name.get_ref().clone())
-            .map_err(|why| document.error(Some(name.span()), why))?,
+        Some(name) => check_name(name, document)?,
         None => name_from_file(document.file),
     };
     let (line, other_bauds, pins) = line_of(written.line.as_ref().map(|line| line.get_ref()))
@@ -42,7 +40,7 @@ pub fn build(file: &ProfileFile, own: &mut impl ProtocolSchema, protocol: Protoc
         Ok(CrossCheck { field: field?, reading: reading?, state: state?, within: *within })
     };
     let action = |(index, (name, written)): (usize, (&Spanned<String>, _))| {
-        check_name(name.get_ref()).map_err(|why| document.error(Some(name.span()), why))?;
+        check_name(name, document)?;
         let blame = |why: &dyn Display| document.error(Some(name.span()), format!("action {name}: {why}"));
         let mut action = action_of(name.get_ref(), written, &fields, &names).map_err(|why| blame(&why))?;
         own.complete_action(index, &mut action).map_err(|why| blame(&why))?;

@@ -25,8 +25,7 @@ pub fn build_all(
     let mut seen = HashSet::new();
     let mut fields = vec![];
     for (id, (name, written)) in file.fields.iter().enumerate() {
-        check_name(name.get_ref()).map_err(|why| document.error(Some(name.span()), why))?;
-        require(seen.insert(name.get_ref().to_lowercase().replace('-', "_")), Mistake::DuplicateName)
+        require(seen.insert(folded(&check_name(name, document)?)), Mistake::DuplicateName)
             .and_then(|()| build(id, name.get_ref(), written, own, names))
             .map(|field| fields.push(field))
             .map_err(|why| blame(name, why))?;
@@ -138,11 +137,22 @@ fn relate(id: usize, written: &schema::Field, fields: &[Field], names: &Names) -
     })
 }
 
+pub const LONGEST_NAME: usize = 64;
+
 /// Names end up in file names, column headers and command lines.
-pub fn check_name(name: &str) -> Result<(), Mistake> {
+pub fn is_name(name: &str) -> bool {
     let is_plain = name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"_-".contains(&byte));
-    let starts_well = name.starts_with(|c: char| c.is_ascii_alphanumeric());
-    require(is_plain && starts_well && name.len() <= 64, Mistake::Name(name.into()))
+    is_plain && name.starts_with(|c: char| c.is_ascii_alphanumeric()) && name.len() <= LONGEST_NAME
+}
+
+/// Names that differ only in case, or in `-` and `_`, count as the same.
+pub fn folded(name: &str) -> String {
+    name.to_lowercase().replace('-', "_")
+}
+
+pub fn check_name(name: &Spanned<String>, document: Document) -> Result<String, BadFile> {
+    let (span, name) = (Some(name.span()), name.get_ref().clone());
+    if is_name(&name) { Ok(name) } else { Err(document.error(span, Mistake::Name(name))) }
 }
 
 /// The names of the fields, in order.

@@ -7,4 +7,5 @@ mod file;
 mod mistake;
 mod schema;
 
+pub use field::{LONGEST_NAME, folded, is_name};
 pub use {build::build, file::*};

@@ -85,7 +85,7 @@ fn too_many_bookmarks_are_thinned_evenly_and_seeks_still_show_what_playing_would
     let (size, open) = (file.as_file().metadata().unwrap().len(), || reader::open(file.path(), &[]).unwrap());
     let mut player = Player::unindexed(open()).unwrap();
     index::build(open(), size, 32, &player.index.clone());
-    let offsets: Vec<u64> = index::lock(&player.index).bookmarks.iter().map(|bookmark| bookmark.offset).collect();
+    let offsets: Vec<u64> = player.index.lock().bookmarks.iter().map(|bookmark| bookmark.offset).collect();
     assert!((MOST_BOOKMARKS / 2..=MOST_BOOKMARKS).contains(&offsets.len()), "{}", offsets.len());
     for tenth in 0..10 {
         let within = offsets.iter().filter(|offset| **offset * 10 / size == tenth).count();

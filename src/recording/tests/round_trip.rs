@@ -1,7 +1,7 @@
 //! What is replayed is what was seen live.
 
 use super::*;
-use crate::model::{Job, Value, WriteRecord, WriteRequest};
+use crate::model::{Job, Value, WriteJob, WriteRecord, WriteRequest};
 
 #[test]
 fn every_device_replays_as_it_was_seen_live_on_a_clean_line_and_a_dirty_one() {
@@ -31,7 +31,7 @@ fn labels_chosen_fields_markers_and_a_move_are_kept() {
     rig.bus.note(rig.now, Note::Log(LogEvent::Marker { text: "door \"A\" open".into() }));
     let device = rig.bus.setup().devices[0].clone();
     let write = WriteRequest::Set(vec![(device.profile.field("address").unwrap(), Value::Int(12))]);
-    assert!(rig.job(Job::Change { device, write, options: Default::default() }).is_success());
+    assert!(rig.job(Job::Change(WriteJob { device, write, options: Default::default() })).is_success());
     let rig = run(rig, 2.0);
     let replayed = replay(&record(&outputs(&rig.records)));
     assert_same(&replayed, &seen(&rig.events));

@@ -185,7 +185,7 @@ impl PortTask {
     }
 
     fn publish(&mut self, outputs: &mut Vec<Output>) {
-        let _order = self.context.events.lock_order();
+        let _order = self.context.events.order.lock();
         self.context.recorder.take(self.context.id, outputs);
         let (quiet, sampled) = (self.context.options.quiet, &mut self.sampled);
         let mut events = outputs

@@ -5,7 +5,7 @@ pub mod commands;
 mod menu;
 pub mod pages;
 pub mod pickers;
-mod prompt;
+
 pub mod prompts;
 pub mod send;
 mod settings;

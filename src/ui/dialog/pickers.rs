@@ -2,7 +2,7 @@
 
 use super::menu::{Item, Menu};
 use super::{Dialog, Next, NextResult, UiContext, UiError};
-use crate::link::ports::PortInfo;
+use crate::platform::ports::PortInfo;
 use crate::ui::actions::GROUPS;
 
 pub fn help(replaying: bool) -> Box<dyn Dialog> {
@@ -40,7 +40,7 @@ pub fn ports(context: &mut UiContext) -> Result<Box<dyn Dialog>, UiError> {
         items.insert(if store.ports.is_empty() { 0 } else { items.len() }, demo);
     }
     let title = if store.ports.is_empty() { "probetop" } else { "Add a port or a device" };
-    let profiles: Vec<_> = live.profiles.catalog.profiles().take(24).map(|profile| profile.name.as_str()).collect();
+    let profiles: Vec<_> = live.profiles.iter().take(24).map(|profile| profile.name.as_str()).collect();
     let intro = format!(
         "{lead} a target: PORT, or PROFILE:ADDRESS@PORT,BAUD. Nothing is sent until you choose. The profiles are {}.",
         profiles.join(", ")

@@ -4,7 +4,6 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use super::ports::Ports;
 use super::recording::Recording;
 use super::scan::{PortScan, ScanPhase, merge_found};
 use crate::files::profiles::Profiles;
@@ -12,7 +11,7 @@ use crate::files::sharing::{self, Grouped};
 use crate::files::target::Target;
 use crate::model::{Device, Event, Job, JobId, Level, Line, LogEvent, PortId, Scan, Setup};
 use crate::recording::recorder::{Recorder, Rotation};
-use crate::service::{Command, Options};
+use crate::service::{Command, Options, Ports};
 use crate::sim::demo::Demo;
 use crate::text::counted;
 use crate::ui::error::PortError;

@@ -1,15 +1,14 @@
 //! Where the screen's events come from: live ports, or a recording.
 
 mod live;
-mod ports;
+
 mod recording;
 mod replay;
 mod scan;
 
 use crate::model::PortId;
 pub use live::Live;
-#[cfg(test)]
-pub use ports::Ports;
+
 pub use replay::Replay;
 pub use scan::{PortScan, ScanPhase};
 

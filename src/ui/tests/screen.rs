@@ -13,12 +13,12 @@ use crate::drivers::{self, families};
 use crate::files::profiles::Profiles;
 use crate::files::sharing;
 use crate::files::target::Target;
-use crate::link::ports::PortInfo;
 use crate::model::{Event, Job, JobId, Note, PortId, Setup};
+use crate::platform::ports::PortInfo;
 use crate::recording::recorder::{Recorder, Rotation};
+use crate::service::Ports;
 use crate::service::{Command, Options};
 use crate::time::{Time, millis};
-use crate::ui::source::Ports;
 use crate::ui::{App, Appearance, Live, draw, input};
 
 /// A port's name, the devices that are really on it, and its faults.

@@ -14,7 +14,7 @@ use crate::bus::{Plan, Policy};
 use crate::drivers;
 use crate::drivers::simulation::Simulated;
 use crate::model::{
-    Device, Event, FieldId, Job, LogEvent, Outcome, Report, Value, WriteOptions, WriteRecord, WriteRequest,
+    Device, Event, FieldId, Job, LogEvent, Outcome, Report, Value, WriteJob, WriteOptions, WriteRecord, WriteRequest,
 };
 use crate::profile::input;
 use crate::sim::bench::Bench;
@@ -68,13 +68,17 @@ pub fn write_of(device: &Device, text: &str) -> WriteRequest {
 
 pub fn job(rig: &Rig, text: &str, dry_run: bool) -> Job {
     let device = first(rig);
-    Job::Change { write: write_of(&device, text), device, options: WriteOptions { dry_run, no_verify: false } }
+    Job::Change(WriteJob {
+        write: write_of(&device, text),
+        device,
+        options: WriteOptions { dry_run, no_verify: false },
+    })
 }
 
 /// The plan for `write`, from what a dry run reads.
 pub fn plan_of(rig: &mut Rig, write: WriteRequest) -> Plan {
     let (device, options) = (first(rig), WriteOptions { dry_run: true, no_verify: false });
-    let report = rig.job(Job::Change { device: device.clone(), write: write.clone(), options });
+    let report = rig.job(Job::Change(WriteJob { device: device.clone(), write: write.clone(), options }));
     planner::plan(&device, &rig.bus.setup(), &report.snapshot.unwrap(), &write).unwrap()
 }
 
@@ -85,11 +89,11 @@ pub fn run(rig: &mut Rig, text: &str) -> Report {
 pub fn restore(rig: &mut Rig, backup: &[u8]) -> Report {
     let device = first(rig);
     let action = device.profile.action("eeprom-restore").unwrap().name.clone();
-    rig.job(Job::Change {
+    rig.job(Job::Change(WriteJob {
         device,
         write: WriteRequest::Do { action, backup: Some(backup.into()) },
         options: Default::default(),
-    })
+    }))
 }
 
 /// A probe's EEPROM, as a backup of it would hold it.

@@ -4,8 +4,8 @@ use super::*;
 use crate::bus::Policy;
 use crate::bus::tests::rig::{START, device};
 use crate::bus::tests::seen::{count, faults, frames, holding};
-use crate::drivers::catalog::Catalog;
 use crate::drivers::parse_profile;
+use crate::files::profiles::Profiles;
 use crate::model::{Device, Finding, Job, Scan, Verdict};
 use crate::sim::bench::Bench;
 
@@ -97,12 +97,12 @@ fn other_lines_are_searched_after_a_find_only_if_asked() {
 }
 
 fn with_meter(source: &str, known: bool) -> Vec<String> {
-    let mut catalog = Catalog::built_in();
-    catalog.add("meter", "meter.toml", parse_profile(source, "meter.toml"));
-    let meter = Device { address: 21, ..Device::new(catalog.get("meter").unwrap(), "/bench") };
+    let mut profiles = Profiles::built_in();
+    profiles.add("meter", "meter.toml", parse_profile(source, "meter.toml"));
+    let meter = Device { address: 21, ..Device::new(profiles.get("meter").unwrap(), "/bench") };
     let mut rig = Rig::on(vec![], Bench::new(START, vec![holding(meter, &[])], vec![], 1), Policy::default());
     let scan = at_9600(20..=22);
-    rig.job(Job::Scan(if known { Scan { profiles: catalog.profiles().cloned().collect(), ..scan } } else { scan }));
+    rig.job(Job::Scan(if known { Scan { profiles: profiles.iter().cloned().collect(), ..scan } } else { scan }));
     found(&rig)
 }
 

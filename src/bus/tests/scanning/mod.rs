@@ -7,14 +7,14 @@ use super::rig::Rig;
 use super::seen::{mistaken, seconds};
 use crate::bus::scan::BRIEF_LISTEN;
 use crate::bus::scan::run::LONG_LISTEN;
-use crate::drivers::catalog::Catalog;
+use crate::files::profiles::Profiles;
 use crate::model::{Event, Finding, Framing, Job, JobId, Scan};
 use crate::time::millis;
 
 /// What `probetop scan PORT` does.
 fn usual() -> Scan {
-    static CATALOG: std::sync::LazyLock<Catalog> = std::sync::LazyLock::new(Catalog::built_in);
-    Scan { profiles: CATALOG.profiles().cloned().collect(), listen: BRIEF_LISTEN, ..Scan::default() }
+    static PROFILES: std::sync::LazyLock<Profiles> = std::sync::LazyLock::new(Profiles::built_in);
+    Scan { profiles: PROFILES.iter().cloned().collect(), listen: BRIEF_LISTEN, ..Scan::default() }
 }
 
 fn at_9600(addresses: std::ops::RangeInclusive<u8>) -> Scan {

@@ -5,7 +5,8 @@ use std::sync::Arc;
 use crate::bus::job::planner;
 use crate::bus::{Consent, Plan};
 use crate::model::{
-    Device, DeviceId, FieldId, Job, JobId, Outcome, Place, PortId, Report, Setup, Snapshot, WriteOptions, WriteRequest,
+    Device, DeviceId, FieldId, Job, JobId, Outcome, Place, PortId, Report, Setup, Snapshot, WriteJob, WriteOptions,
+    WriteRequest,
 };
 use crate::profile::input;
 use crate::service::Command;
@@ -23,24 +24,15 @@ pub struct Row {
 
 pub enum Stage {
     /// The current values are being read. The user may type, and an early Enter takes effect once they arrive.
-    Reading {
-        job: JobId,
-        entered: bool,
-    },
+    Reading { job: JobId, entered: bool },
+    /// The user types new values.
     Editing,
-    Confirming {
-        word: TextInput,
-    },
-    Running {
-        job: JobId,
-        steps: Vec<String>,
-        /// The write is done, and the job is only waiting for a power cycle.
-        is_waiting: bool,
-    },
-    Done {
-        steps: Vec<String>,
-        report: Box<Report>,
-    },
+    /// `word` is what has been typed, where the plan needs the word of consent.
+    Confirming { word: TextInput },
+    /// If it `is_waiting`, the write is done, and the job is only waiting for a power cycle.
+    Running { job: JobId, steps: Vec<String>, is_waiting: bool },
+    /// The outcome is shown, under the steps that led to it.
+    Done { steps: Vec<String>, report: Box<Report> },
 }
 
 pub struct Settings {
@@ -81,12 +73,15 @@ impl Settings {
         })
     }
 
+    fn job(&self, write: WriteRequest) -> WriteJob {
+        WriteJob { device: self.device.clone(), write, options: self.options }
+    }
+
     pub fn read(&mut self, write: &WriteRequest, context: &mut UiContext) -> Result<(), UiError> {
         if planner::fields_needed(&self.device, write).is_empty() {
             self.proceed(false, context);
         } else {
-            let (device, write) = (self.device.clone(), write.clone());
-            let job = context.submit(self.port, Job::Prepare { device, write, options: self.options })?;
+            let job = context.submit(self.port, Job::Prepare(self.job(write.clone())))?;
             self.stage = Stage::Reading { job, entered: self.action.is_some() };
         }
         Ok(())
@@ -128,7 +123,7 @@ impl Settings {
     }
 
     pub fn run(&mut self, write: WriteRequest, context: &mut UiContext) {
-        match context.submit(self.port, Job::Change { device: self.device.clone(), write, options: self.options }) {
+        match context.submit(self.port, Job::Change(self.job(write))) {
             Ok(job) => self.stage = Stage::Running { job, steps: vec![], is_waiting: false },
             Err(why) => self.end(Report::failed(why)),
         }
