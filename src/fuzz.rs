@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, LazyLock};
 
-use crate::bus::{Statistics, driver_of, explain};
+use crate::bus::{Statistics, driver_of, inspect_frame};
 use crate::drivers::{dissectors, families, parse_profile};
 use crate::files::bench;
 use crate::files::profiles::Profiles;
@@ -88,8 +88,8 @@ fn records(mut script: &[u8], setup: &Setup) -> Vec<Record> {
 
 fn show(frame: &Frame, setup: &Setup) {
     let device = frame.bus_address().and_then(|address| setup.at(address)).map(Arc::as_ref);
-    explain::summary(dissectors(), frame, device);
-    for part in explain::parts(dissectors(), frame, device) {
+    inspect_frame::summary(dissectors(), frame, device);
+    for part in inspect_frame::parts(dissectors(), frame, device) {
         assert!(frame.bytes.get(part.range.clone()).is_some(), "{} lies outside {frame:?}", part.name);
     }
 }

@@ -6,11 +6,11 @@ use std::time::Duration;
 
 use async_trait::async_trait;
 
-use super::handle::BusHandle;
-use super::plan::{Plan, PlanError, Step, StepResult};
 use super::retry::poll_with_retry;
-use super::stream;
+use super::streaming_device;
+use super::task_handle::BusHandle;
 use super::transaction::Transaction;
+use super::write_steps::{Plan, PlanError, Step, StepResult};
 use crate::model::{
     Action, Device, DeviceAddress, DriverData, Failure, FieldId, Outcome, Place, Profile, Reason, Report, Request,
     Setup, Snapshot, Value, WriteJob, WriteOptions,
@@ -38,7 +38,7 @@ pub trait Driver: Any + Send + Sync {
 
     /// Reads at least `fields`. With none, it only shows that the device answers.
     async fn read(&self, bus: &BusHandle, device: &Device, _fields: &[FieldId]) -> Result<Snapshot, Failure> {
-        let values = stream::collect_samples(bus, device, 1, Duration::ZERO).await?.swap_remove(0).values;
+        let values = streaming_device::collect_samples(bus, device, 1, Duration::ZERO).await?.swap_remove(0).values;
         Ok(Snapshot { values, ..Snapshot::default() })
     }
 

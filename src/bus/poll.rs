@@ -4,9 +4,9 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::driver::driver_of;
-use super::handle::BusHandle;
 use super::retry::describe_trouble;
-use super::state::State;
+use super::shared_state::State;
+use super::task_handle::BusHandle;
 use crate::model::{Device, DeviceId, Failure};
 
 const OFFLINE_RETRY: Duration = Duration::from_secs(5);

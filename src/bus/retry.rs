@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::handle::BusHandle;
+use super::task_handle::BusHandle;
 use super::transaction::Transaction;
 use crate::model::{Device, Failure, Frame};
 use crate::time::millis;

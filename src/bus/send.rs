@@ -5,10 +5,10 @@
 
 use std::time::Duration;
 
-use super::handle::BusHandle;
-use super::hazard_check;
-use super::state::State;
-use super::traffic::Activity;
+use super::detect_hazard;
+use super::line_activity::Activity;
+use super::shared_state::State;
+use super::task_handle::BusHandle;
 use super::transaction::{PIECE_GAP, Transaction};
 use crate::framing::LONGEST_FRAME;
 use crate::model::{Expect, Failure, Frame, Line, Note, Prohibition, Request, Transport, Verdict};
@@ -50,8 +50,8 @@ impl BusHandle {
                 return Err(Failure::Stopped);
             }
             self.switch_line(transaction.line).await?;
-            if let Some(hazard) = hazard_check::hazard_for(self, request, transaction.line) {
-                hazard_check::rule_out(self, &hazard, transaction).await?;
+            if let Some(hazard) = detect_hazard::hazard_for(self, request, transaction.line) {
+                detect_hazard::rule_out(self, &hazard, transaction).await?;
             } else if let Some(request) = substitute() {
                 match self.exchange(&Transaction { request, ..transaction.clone() }).await {
                     Err(failure) if !failure.is_refusal() => return Err(failure),

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use super::args::Printing;
 use super::messages::{CommandResult, usage};
 use super::output::FramePrinter;
-use crate::bus::explain;
+use crate::bus::inspect_frame;
 use crate::drivers::modbus::frame_length::looks_like_tcp;
 use crate::drivers::{self, dissectors};
 use crate::files::profiles::Profiles;
@@ -54,7 +54,7 @@ fn each_frame(setup: &Setup, bytes: &[u8], mut visit: impl FnMut(Frame) -> io::R
 fn score(setup: &Setup, bytes: &[u8]) -> [usize; 4] {
     let mut score = [0; 4];
     let _ = each_frame(setup, bytes, |frame| {
-        let held = setup.devices.first().map_or(vec![], |device| explain::fields(dissectors(), &frame, device));
+        let held = setup.devices.first().map_or(vec![], |device| inspect_frame::fields(dissectors(), &frame, device));
         let plausible = !held.is_empty() && held.iter().all(|held| held.value != Value::Absent(Reason::LooksSwapped));
         // Almost any bytes can be read as a damaged Modbus frame, so a stream's header breaks a tie.
         let has_header = frame.is_unsolicited();

@@ -9,7 +9,7 @@ use super::codec::Listening;
 use super::codecs::Codecs;
 use super::describe;
 use super::framer::Framer;
-use crate::drivers::modbus::envelope::with_crc;
+use crate::drivers::modbus::adu::with_crc;
 use crate::drivers::{dissectors, families};
 use crate::model::{Device, Direction, Frame, Line, Setup, Transport, Verdict};
 use crate::testing::{bytes, profile, seeded, summary_of};

@@ -15,7 +15,7 @@ use pcap_file::{DataLink, Endianness};
 
 use super::format::*;
 use super::notes::{NoteBody, NoteEncoder, StoredNote};
-use crate::drivers::modbus::envelope::Envelope;
+use crate::drivers::modbus::adu::Adu;
 use crate::model::{Direction, Entry, Event, LogEvent, Note, Output, PortId, Record, Verdict};
 use crate::time::Time;
 
@@ -24,7 +24,7 @@ pub enum Item {
     /// What probetop itself reads back.
     Record(Record),
     /// A whole Modbus frame, for Wireshark, which does not reassemble frames from separate reads.
-    Frame { time: Time, is_sent: bool, envelope: Envelope, is_request: bool, bytes: Vec<u8> },
+    Frame { time: Time, is_sent: bool, adu: Adu, is_request: bool, bytes: Vec<u8> },
 }
 
 impl Item {
@@ -33,10 +33,10 @@ impl Item {
             Output::Record(record) => Some(Item::Record(record.clone())),
             Output::Event(Event::Frame(frame))
                 if frame.verdict != Verdict::Echo
-                    && let Some(envelope) = Envelope::of(frame.kind) =>
+                    && let Some(adu) = Adu::of(frame.kind) =>
             {
                 let (time, is_sent, bytes) = (frame.time, frame.direction == Direction::Sent, frame.bytes.clone());
-                Some(Item::Frame { time, is_sent, envelope, is_request: frame.is_request(), bytes })
+                Some(Item::Frame { time, is_sent, adu, is_request: frame.is_request(), bytes })
             }
             Output::Event(_) | Output::WriteLog(..) => None,
         }
@@ -155,10 +155,10 @@ impl Encoder {
                 };
                 self.notes.encode(port, note).iter().try_for_each(|stored| self.note(*time, stored, comment))
             }
-            Item::Frame { time, is_sent, envelope, is_request, bytes } => {
+            Item::Frame { time, is_sent, adu, is_request, bytes } => {
                 // Wireshark tells requests from replies by the Modbus port number.
                 let ports = if *is_request { [50_000, 502] } else { [502, 50_000] };
-                let dissector = if *envelope == Envelope::Tcp { "mbtcp" } else { "mbrtu" };
+                let dissector = if *adu == Adu::Tcp { "mbtcp" } else { "mbrtu" };
                 self.packet(raw + 1, *time, &exported_pdu(dissector, Some(ports), bytes), flags(*is_sent))
             }
         }

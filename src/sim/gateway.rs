@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::time::Duration;
 
 use super::bench::Bench;
-use crate::drivers::modbus::envelope::{Envelope, crc_ok};
+use crate::drivers::modbus::adu::{Adu, crc_ok};
 use crate::drivers::modbus::frame_length::{answers, fit_tcp, frame_length, may_answer};
 use crate::drivers::modbus::pdu::{EXCEPTION, Exception, word};
 use crate::drivers::simulation::Fault;
@@ -122,7 +122,7 @@ impl Gateway {
             self.heard.clear();
         }
         let patience = Some(bench.faults.duration(Fault::GivesUp)).filter(|it| !it.is_zero()).unwrap_or(PATIENCE);
-        let bytes = Envelope::Rtu.wrap(0, request.unit, &request.pdu);
+        let bytes = Adu::Rtu.wrap(0, request.unit, &request.pdu);
         bench.write(now, now, line, &bytes);
         self.last_heard = now + line.wire_time(bytes.len());
         (request, now + patience)
@@ -145,7 +145,7 @@ impl Gateway {
         }
         let gave_up = || vec![request.pdu[0] | EXCEPTION, Exception::NO_RESPONSE.0];
         let pdu = pdu.or_else(|| bench.faults.strikes(Fault::GivesUp).then(gave_up));
-        let reply = pdu.map(|pdu| Envelope::Tcp.wrap(request.transaction, request.unit, &pdu));
+        let reply = pdu.map(|pdu| Adu::Tcp.wrap(request.transaction, request.unit, &pdu));
         (connection.serving, connection.last_used) = (None, now);
         reply.unwrap_or_default()
     }

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::bench::Bench;
 use crate::bus::tests::rig::{START, device};
-use crate::drivers::modbus::envelope::{crc_ok, with_crc};
+use crate::drivers::modbus::adu::{crc_ok, with_crc};
 use crate::drivers::simulation::{FaultSetting, KINDS, Simulated};
 use crate::model::{Framing, Line};
 use crate::testing::bytes;

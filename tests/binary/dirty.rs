@@ -55,7 +55,7 @@ fn two_devices_on_one_address_are_named() {
 }
 
 #[test]
-fn a_damaged_stream_gives_only_sound_frames_and_counts_the_rest() {
+fn a_damaged_stream_gives_only_valid_frames_and_counts_the_rest() {
     each_when_calm(["corrupt", "false-sync", "bias"], |fault| {
         let lab = Lab::new();
         let _sim = lab.sim("air", &format!("svs --set altitude=321.5 --fault {fault}"));

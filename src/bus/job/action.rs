@@ -1,10 +1,10 @@
 //! Runs an action, and checks what the profile expects of it.
 
 use super::read_back::{MARKED_AS_REFUSED, UNREADABLE, not_taken, read_back, unknown, unverified};
-use super::write::{WriteReply, after_write, is_unanswered_broadcast, write};
+use super::send_write::{WriteReply, after_write, is_unanswered_broadcast, write};
 use crate::bus::driver::{StepInput, driver_of, inspect};
-use crate::bus::handle::BusHandle;
-use crate::bus::plan::StepResult;
+use crate::bus::task_handle::BusHandle;
+use crate::bus::write_steps::StepResult;
 use crate::model::{Action, Device, Expectation, Failure, FieldId, Outcome, Request, Snapshot, Value};
 
 #[derive(Debug, thiserror::Error)]

@@ -1,10 +1,10 @@
 //! Checks that no other device has the address and line settings that a device is about to be given.
 
 use crate::bus::driver::{driver_of, inspect};
-use crate::bus::handle::BusHandle;
-use crate::bus::plan::{Method, Plan};
 use crate::bus::retry::request_with_retry;
+use crate::bus::task_handle::BusHandle;
 use crate::bus::transaction::Transaction;
+use crate::bus::write_steps::{Method, Plan};
 use crate::model::{Device, Failure, Line, Request, Value};
 use crate::time::millis;
 

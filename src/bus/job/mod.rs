@@ -3,12 +3,12 @@
 
 pub mod action;
 pub(super) mod address_conflict;
-mod change;
-mod move_device;
-pub mod planner;
+mod change_address_or_baud;
+pub mod plan_write;
 mod power_cycle;
 mod read_back;
 pub(super) mod runner;
-mod write;
+mod send_write;
+mod write_procedure;
 
-pub use {change::BackupStore, planner::*, read_back::*, write::*};
+pub use {plan_write::*, read_back::*, send_write::*, write_procedure::BackupStore};

@@ -3,9 +3,9 @@
 use std::time::Duration;
 
 use super::address_conflict::answers;
-use super::move_device::follow;
-use super::write::log_outcome;
-use crate::bus::handle::BusHandle;
+use super::change_address_or_baud::follow;
+use super::send_write::log_outcome;
+use crate::bus::task_handle::BusHandle;
 use crate::model::{Device, Failure, Outcome, Report};
 use crate::time::millis;
 

@@ -1,9 +1,9 @@
 //! Reads a write back, and says what came of it.
 
-use super::write::{RETRY_PAUSE, WriteReply, after_write, effect_deadline, is_unanswered_broadcast, write};
+use super::send_write::{RETRY_PAUSE, WriteReply, after_write, effect_deadline, is_unanswered_broadcast, write};
 use crate::bus::driver::{StepInput, inspect};
-use crate::bus::handle::BusHandle;
-use crate::bus::plan::{Step, StepResult};
+use crate::bus::task_handle::BusHandle;
+use crate::bus::write_steps::{Step, StepResult};
 use crate::model::{Device, Failure, FieldId, Outcome, Reason, RefusalKind, Snapshot, Value};
 
 pub const NOT_VERIFIED: &str = "It was not read back";

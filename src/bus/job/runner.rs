@@ -2,15 +2,15 @@
 
 use std::rc::Rc;
 
-use super::change::{BackupStore, change, prepare};
 use super::power_cycle::await_power_cycle;
-use super::write::{log_intent, log_outcome};
+use super::send_write::{log_intent, log_outcome};
+use super::write_procedure::{BackupStore, change, prepare};
 use crate::bus::driver::inspect;
 use crate::bus::family::Families;
-use crate::bus::handle::BusHandle;
-use crate::bus::scan::run::run_scan;
+use crate::bus::scan::stages::run_scan;
 use crate::bus::scheduler::Claim;
-use crate::bus::stream::restoring_stream;
+use crate::bus::streaming_device::restoring_stream;
+use crate::bus::task_handle::BusHandle;
 use crate::bus::transaction::Transaction;
 use crate::framing::describe;
 use crate::model::{Change, Device, Event, Failure, Job, JobId, Outcome, Report, Snapshot};

@@ -1,14 +1,13 @@
 //! Finds the devices on a port without harming any. It listens first, then rules out the devices that other protocols'
 //! bytes could harm, and only then asks, with reads.
 
-mod echoes;
+mod adapter_echo;
 mod listen;
-pub(super) mod run;
-mod scanner;
+mod progress;
 pub(super) mod search;
-mod sweep;
+pub(super) mod stages;
+mod sweep_addresses;
 
-pub use run::{LONG_LISTEN, advice};
-pub use scanner::BRIEF_LISTEN;
-
+pub use progress::BRIEF_LISTEN;
 pub use search::*;
+pub use stages::{LONG_LISTEN, advice};

@@ -8,7 +8,7 @@ use std::time::Duration;
 use async_trait::async_trait;
 use indexmap::IndexMap;
 
-use crate::bus::handle::BusHandle;
+use crate::bus::task_handle::BusHandle;
 use crate::bus::transaction::Transaction;
 use crate::model::{Device, DeviceAddress, Failure, FamilyId, Frame, Framing, Line, Profile, Request, Scan, Transport};
 use crate::time::millis;

@@ -4,7 +4,7 @@
 use super::rig::{Rig, START, device};
 use super::seen::*;
 use crate::bus::Policy;
-use crate::drivers::modbus::envelope::{Envelope, with_crc};
+use crate::drivers::modbus::adu::{Adu, with_crc};
 use crate::drivers::simulation::Simulated;
 use crate::model::{Device, Frame, Job, LogEvent, Outcome, RefusalKind, Value, Verdict, WriteJob, WriteRequest};
 use crate::sim::bench::Bench;
@@ -64,7 +64,7 @@ fn an_echo_alone_is_neither_a_value_nor_an_acknowledgement() {
     let mut rig = run(holding(choosing("modbus:1", &["holding:5"]), &[]), &["echo", "silent=1"], 4.0);
     assert!(why_offline(&rig).unwrap().starts_with("no reply, only the adapter's echo"));
     let device = rig.bus.setup().devices[0].clone();
-    let report = rig.job(Job::Send { bytes: Envelope::Rtu.wrap(0, device.address, &bytes("06 0005 004D")), device });
+    let report = rig.job(Job::Send { bytes: Adu::Rtu.wrap(0, device.address, &bytes("06 0005 004D")), device });
     assert_eq!((report.changes[0].outcome, rig.samples().count()), (Outcome::Unknown, 0));
 }
 
@@ -189,8 +189,7 @@ fn the_wrong_baud_or_parity_gives_no_value_and_the_settings_tried() {
 fn a_write_answered_by_garbage_has_an_unknown_outcome_and_is_not_repeated() {
     let mut rig = Rig::new(&["modbus:1"], &["swapped-wires"]);
     let device = rig.bus.setup().devices[0].clone();
-    let report =
-        rig.job(Job::Send { bytes: Envelope::Rtu.wrap(0, device.address, &bytes("10 0005 0001 02 004D")), device });
+    let report = rig.job(Job::Send { bytes: Adu::Rtu.wrap(0, device.address, &bytes("10 0005 0001 02 004D")), device });
     assert_eq!((report.changes[0].outcome, writes(&rig)), (Outcome::Unknown, 1));
 }
 

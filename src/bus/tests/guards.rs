@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::rig::{Rig, device};
 use super::seen::*;
 use crate::bus::Policy;
-use crate::drivers::modbus::envelope::with_crc;
+use crate::drivers::modbus::adu::with_crc;
 use crate::drivers::{dissectors, families, id2hp};
 use crate::model::{Job, Report, Value, WriteJob, WriteRequest};
 use crate::testing::bytes;

@@ -3,7 +3,7 @@
 use super::rig::Rig;
 use super::seen::{described, meter, readings, rig_of};
 use crate::bus::{Policy, Statistics};
-use crate::drivers::modbus::envelope::with_crc;
+use crate::drivers::modbus::adu::with_crc;
 use crate::model::{LineErrors, Note};
 use crate::time::millis;
 

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use serde_json::{Value as Json, json};
 
 use super::rig::{START, device};
-use crate::bus::explain;
-use crate::drivers::modbus::envelope::with_crc;
+use crate::bus::inspect_frame;
+use crate::drivers::modbus::adu::with_crc;
 use crate::drivers::modbus::read_plan::nth_read;
 use crate::drivers::{self, dissectors, families};
 use crate::model::{Device, Entry, Event, Frame, Note, Record, Setup, Value};
@@ -86,7 +86,7 @@ fn every_vector_with_values_decodes_to_them() {
         exchanges.extend((device.profile.name == "tmd-t4").then_some((&probes_ok[0][..], &probes_ok[1][..])));
         let (frames, sample) = decode(&device, &exchanges);
         // A serial number or an EEPROM makes no sample.
-        let held = explain::fields(dissectors(), frames.last().unwrap(), &device);
+        let held = inspect_frame::fields(dissectors(), frames.last().unwrap(), &device);
         let in_frame = |id| held.iter().find(|held| held.field == id).unwrap().value.clone();
         assert_values(&device, &values, &what, |id| sample.get(id).cloned().unwrap_or_else(|| in_frame(id)));
     }
@@ -113,7 +113,7 @@ fn replies_that_hold_no_reading_are_put_into_words() {
     let summaries: Vec<_> = vectors()
         .iter()
         .map(|it| {
-            explain::summary(
+            inspect_frame::summary(
                 dissectors(),
                 &decode(&it.device, &[(&it.request, &it.reply)]).0.pop().unwrap(),
                 Some(&it.device),
@@ -147,7 +147,7 @@ fn no_vector_with_one_bit_wrong_gives_a_value() {
             let (frames, sample) = decode(&device, &[(&request, &damaged)]);
             assert_eq!(sample, [], "{what}, byte {at}");
             assert!(
-                frames.iter().all(|frame| explain::fields(dissectors(), frame, &device).is_empty()),
+                frames.iter().all(|frame| inspect_frame::fields(dissectors(), frame, &device).is_empty()),
                 "{what}, byte {at}"
             );
         }

@@ -11,7 +11,7 @@ use super::messages::{CommandError, CommandResult, failed, say, usage};
 use super::output::Format;
 use super::session::{Session, WAKE_INTERVAL};
 use super::sources::one_device;
-use crate::bus::job::planner;
+use crate::bus::job::plan_write;
 use crate::bus::{CONSENT_WORD, Consent, Plan};
 use crate::files::{self, backup};
 use crate::model::{
@@ -111,7 +111,7 @@ fn execute(setup: Setup, options: Options, job: &WriteJob, yes: bool, format: Fo
     let (read_only, mut session) = (options.policy.read_only, Session::open(setup.clone(), options)?);
     let &WriteJob { ref device, ref write, options } = job;
     let present = session.run(Job::Prepare(job.clone()), |_| {})?;
-    let plan = planner::plan(device, &setup, &present.snapshot.unwrap_or_default(), write).map_err(usage)?;
+    let plan = plan_write::plan(device, &setup, &present.snapshot.unwrap_or_default(), write).map_err(usage)?;
     if read_only && !options.dry_run && plan.changes_something() {
         return Err(usage("--read-only allows no write. Nothing was written"));
     }

@@ -6,7 +6,7 @@ use serde_json::{Map, Value as Json};
 
 use super::rows::{Format, Rows, cells, padded};
 use super::samples::json;
-use crate::bus::explain;
+use crate::bus::inspect_frame;
 use crate::drivers::dissectors;
 use crate::model::{Device, Frame};
 use crate::text::{hex, printable};
@@ -34,12 +34,12 @@ impl FramePrinter {
         port: Option<&str>,
         device: Option<&Device>,
     ) -> io::Result<()> {
-        let summary = explain::summary(dissectors(), frame, device);
+        let summary = inspect_frame::summary(dissectors(), frame, device);
         if self.rows.format == Format::Table {
             let clock = port.map(|_| format!("{}  ", crate::time::wall_clock(frame.time))).unwrap_or_default();
             let (verdict, bytes) = (padded(frame.verdict.name(), 9), padded(&hex(&frame.bytes), 23));
             writeln!(out, "{clock}{verdict}  {bytes}  {}", printable(&summary))?;
-            for part in if self.detailed { explain::parts(dissectors(), frame, device) } else { vec![] } {
+            for part in if self.detailed { inspect_frame::parts(dissectors(), frame, device) } else { vec![] } {
                 let bytes = frame.bytes.get(part.range).filter(|bytes| bytes.len() <= 8).map_or("…".into(), hex);
                 let (bytes, name) = (padded(&bytes, 23), padded(&part.name, 14));
                 writeln!(out, "{:11}{bytes}  {name} {}", "", printable(&part.value))?;
@@ -48,7 +48,7 @@ impl FramePrinter {
         }
         let (mut values, mut unconfirmed) = (Map::new(), Map::new());
         if let Some(device) = device {
-            for held in explain::fields(dissectors(), frame, device) {
+            for held in inspect_frame::fields(dissectors(), frame, device) {
                 let name = &device.profile.fields[held.field].name;
                 values.insert(name.clone(), json(&held.value));
                 unconfirmed.extend(held.unconfirmed.map(|value| (name.clone(), json(&value))));

@@ -3,12 +3,12 @@
 use std::time::Duration;
 
 use super::commands::{Command, command_of, float, self_tests};
-use super::eeprom::read_eeprom;
-use super::query::{candidates, query, query_twice};
+use super::read_eeprom::read_eeprom;
 use super::schema::{ActionKind, spec_of};
+use super::unchecked_replies::{candidates, query, query_twice};
 use crate::bus::job::action::unmet;
 use crate::bus::job::not_taken;
-use crate::bus::stream::{
+use crate::bus::streaming_device::{
     LONGEST_PAUSE, await_frame, collect_samples, note_still_on, pause_stream, set_wanted, start_stream, stop_stream,
 };
 use crate::bus::{BusHandle, Step, StepInput, StepResult, Transaction};

@@ -6,14 +6,14 @@ mod codec;
 pub mod commands;
 mod dissector;
 mod driver;
-mod eeprom;
-mod query;
-mod rate;
+mod read_eeprom;
 mod schema;
 mod search;
 mod simulator;
+mod stream_rate;
 #[cfg(test)]
 mod tests;
+mod unchecked_replies;
 mod write_plan;
 
 use super::simulation::{FaultInjector, Instrument, Simulated, Simulator};

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
+use super::adu::{Adu, FAMILY, crc_ok, crc_swapped, open};
 use super::damaged_frames::{bad_rtu, by_crc_alone, by_shape_alone, damaged_answer};
-use super::envelope::{Envelope, FAMILY, crc_ok, crc_swapped, open};
 use super::frame_length::{answers, fit_answer, fit_rtu, fit_tcp, may_answer, pdu_length};
 use super::pdu::{Block, DIAGNOSTICS, Exception, Table, WRITE_COIL, WRITE_REGISTER};
 use super::read_plan::plan_reads;
@@ -13,7 +13,7 @@ use crate::framing::{Codec, Fit, FrameFinder, Listening, Piece, ReplyMatcher, Re
 use crate::model::{Device, DeviceAddress, Frame, FrameKind, Refusal, Request, Role, Setup, Transport, Verdict};
 
 pub struct ModbusCodec {
-    envelope: Envelope,
+    adu: Adu,
     /// Whether RTU frames are looked for.
     expects_rtu: bool,
     listening: Listening,
@@ -26,15 +26,15 @@ pub struct ModbusCodec {
 
 impl ModbusCodec {
     pub fn new(setup: &Setup, listening: Listening) -> ModbusCodec {
-        let envelope = if setup.transport == Transport::Gateway { Envelope::Tcp } else { Envelope::Rtu };
+        let adu = if setup.transport == Transport::Gateway { Adu::Tcp } else { Adu::Rtu };
         let devices: Vec<_> = setup.devices.iter().filter(|it| it.profile.protocol.family == FAMILY).cloned().collect();
         let swapping = devices.iter().filter(|device| spec_of(&device.profile).is_some_and(|spec| spec.swapped_crc));
         // For pasted bytes, the profile is for whatever address they bear.
         let addresses =
             |it: &Arc<Device>| if listening == Listening::ToTranscript { 0..=255 } else { it.address..=it.address };
         ModbusCodec {
-            envelope,
-            expects_rtu: envelope == Envelope::Rtu && (setup.expects_any_family() || !devices.is_empty()),
+            adu,
+            expects_rtu: adu == Adu::Rtu && (setup.expects_any_family() || !devices.is_empty()),
             listening,
             swapped_crc: swapping.flat_map(addresses).collect(),
             anyone_answers_zero: !setup.listening && devices.iter().all(|it| it.address != 0 || it.is_broadcast()),
@@ -48,7 +48,7 @@ impl ModbusCodec {
 
     /// Whether `sender` may answer `request`. On Modbus TCP any may, since the transaction id decides.
     fn may_answer(&self, request: &Request, sender: u8) -> bool {
-        self.envelope == Envelope::Tcp
+        self.adu == Adu::Tcp
             || (request.is_broadcast && self.anyone_answers_zero)
             || request.to.number().is_some_and(|asked| may_answer(asked, &request.body, sender))
     }
@@ -57,30 +57,28 @@ impl ModbusCodec {
         let from = DeviceAddress::Number(FAMILY, sender);
         // A gateway may pass on one unit's late reply under the transaction id of a request to another.
         let is_late = |earlier: &SentRequest| earlier.request.to == from && answers(&earlier.request.body, reply);
-        let is_owed_by_sender = self.envelope == Envelope::Tcp && unanswered.iter().any(is_late);
+        let is_owed_by_sender = self.adu == Adu::Tcp && unanswered.iter().any(is_late);
         from == request.to || (self.may_answer(request, sender) && !is_owed_by_sender)
     }
 
     fn is_same_transaction(&self, sent: &SentRequest, reply: &Frame) -> bool {
-        self.envelope == Envelope::Rtu || sent.bytes.get(..2) == reply.bytes.get(..2)
+        self.adu == Adu::Rtu || sent.bytes.get(..2) == reply.bytes.get(..2)
     }
 }
 
 impl Codec for ModbusCodec {
     fn encode(&self, request: &Request, transaction: u16) -> Vec<u8> {
-        self.envelope.wrap(transaction, request.to.number().unwrap_or_default(), &request.body)
+        self.adu.wrap(transaction, request.to.number().unwrap_or_default(), &request.body)
     }
 
     fn parse_request(&self, bytes: &[u8]) -> Option<(Request, Piece)> {
-        let is_whole =
-            if self.envelope == Envelope::Tcp { fit_tcp(bytes) == Fit::Yes(bytes.len()) } else { crc_ok(bytes) };
-        let (address, pdu) = self.envelope.open(bytes)?;
-        is_whole
-            .then(|| (request_to(address, pdu.into()), Piece::valid(bytes.len(), self.envelope.kind(Role::Request))))
+        let is_whole = if self.adu == Adu::Tcp { fit_tcp(bytes) == Fit::Yes(bytes.len()) } else { crc_ok(bytes) };
+        let (address, pdu) = self.adu.open(bytes)?;
+        is_whole.then(|| (request_to(address, pdu.into()), Piece::valid(bytes.len(), self.adu.kind(Role::Request))))
     }
 
     fn seal(&self, typed: &[u8]) -> Vec<u8> {
-        typed.split_first().map(|(address, pdu)| self.envelope.wrap(0, *address, pdu)).unwrap_or_default()
+        typed.split_first().map(|(address, pdu)| self.adu.wrap(0, *address, pdu)).unwrap_or_default()
     }
 
     /// A device may be silent about registers that it lacks, so those that it is known to have come first.
@@ -97,30 +95,28 @@ impl Codec for ModbusCodec {
 impl FrameFinder for ModbusCodec {
     fn fit_reply(&self, sent: &SentRequest, bytes: &[u8], _: bool) -> Fit<Piece> {
         let (request, pdu) = (&sent.request, &sent.request.body);
-        let found = match (self.envelope, fit_tcp(bytes)) {
-            (Envelope::Tcp, Fit::Yes(length)) => {
-                fit(bytes, &sent.bytes[..4], length, |frame| answers(pdu, &frame[7..]))
-            }
-            (Envelope::Tcp, undecided) => undecided,
-            (Envelope::Rtu, _) => {
+        let found = match (self.adu, fit_tcp(bytes)) {
+            (Adu::Tcp, Fit::Yes(length)) => fit(bytes, &sent.bytes[..4], length, |frame| answers(pdu, &frame[7..])),
+            (Adu::Tcp, undecided) => undecided,
+            (Adu::Rtu, _) => {
                 let sender = bytes.first().copied().filter(|sender| self.may_answer(request, *sender));
                 fit_answer(sender.or(request.to.number()).unwrap_or_default(), pdu, bytes, |it| self.accepts_crc(it))
             }
         };
-        found.map(|length| Piece::valid(length, self.envelope.kind(Role::Reply)))
+        found.map(|length| Piece::valid(length, self.adu.kind(Role::Reply)))
     }
 
     fn fit_any(&self, bytes: &[u8], ended: bool) -> Fit<Piece> {
-        let found = match self.envelope {
-            Envelope::Tcp => fit_tcp(bytes).map(|length| {
+        let found = match self.adu {
+            Adu::Tcp => fit_tcp(bytes).map(|length| {
                 let is_request = self.listening != Listening::No
                     && pdu_length(&bytes[7..length], Role::Request) == Fit::Yes(length - 7);
                 (length, if is_request { Role::Request } else { Role::Reply })
             }),
-            Envelope::Rtu if self.expects_rtu => fit_rtu(bytes, ended, |frame| self.accepts_crc(frame)),
-            Envelope::Rtu => Fit::No,
+            Adu::Rtu if self.expects_rtu => fit_rtu(bytes, ended, |frame| self.accepts_crc(frame)),
+            Adu::Rtu => Fit::No,
         };
-        found.map(|(length, role)| Piece::valid(length, self.envelope.kind(role)))
+        found.map(|(length, role)| Piece::valid(length, self.adu.kind(role)))
     }
 
     fn fit_by_checksum(&self, awaited: Option<&Request>, bytes: &[u8]) -> Option<Piece> {
@@ -138,7 +134,7 @@ impl FrameFinder for ModbusCodec {
     }
 
     fn with_bad_checksum(&self, kind: FrameKind, bytes: &[u8]) -> Option<Piece> {
-        (self.envelope == Envelope::Rtu).then(|| bad_rtu(bytes, kind.role))
+        (self.adu == Adu::Rtu).then(|| bad_rtu(bytes, kind.role))
     }
 
     fn has_valid_checksum(&self, bytes: &[u8]) -> bool {
@@ -148,7 +144,7 @@ impl FrameFinder for ModbusCodec {
 
 impl ReplyMatcher for ModbusCodec {
     fn address_in(&self, _: FrameKind, bytes: &[u8]) -> Option<DeviceAddress> {
-        self.envelope.open(bytes).map(|(address, _)| DeviceAddress::Number(FAMILY, address))
+        self.adu.open(bytes).map(|(address, _)| DeviceAddress::Number(FAMILY, address))
     }
 
     fn refusal_in(&self, frame: &Frame) -> Option<Refusal> {
@@ -164,7 +160,7 @@ impl ReplyMatcher for ModbusCodec {
 
     fn mismatch(&self, sent: &SentRequest, reply: &Frame, unanswered: &[SentRequest]) -> Verdict {
         let is_its_address = match open(reply) {
-            Some(opened) if self.envelope == Envelope::Tcp || sent.request.is_broadcast => {
+            Some(opened) if self.adu == Adu::Tcp || sent.request.is_broadcast => {
                 self.is_from_addressee(&sent.request, opened, unanswered)
             }
             _ => reply.address == Some(sent.request.to),

@@ -1,6 +1,6 @@
 //! Works out which RTU frame some damaged bytes were meant to be.
 
-use super::envelope::{Envelope, crc_ok, crc_swapped, wanted_crc};
+use super::adu::{Adu, crc_ok, crc_swapped, wanted_crc};
 use super::frame_length::{answer_length, frame_length};
 use super::pdu::{EXCEPTION, REPORT_ID, Table};
 use super::request::pdu_of;
@@ -8,7 +8,7 @@ use crate::framing::{Fit, LONGEST_FRAME, Piece};
 use crate::model::{Request, Role, Verdict, is_idle};
 
 pub fn bad_rtu(frame: &[u8], role: Role) -> Piece {
-    Piece::bad_crc(frame.len(), Envelope::Rtu.kind(role), frame.len() - 2, wanted_crc(frame).to_vec())
+    Piece::bad_crc(frame.len(), Adu::Rtu.kind(role), frame.len() - 2, wanted_crc(frame).to_vec())
 }
 
 /// A good CRC at a length that the function code does not give: an unknown function, or a wrong byte count. With 256
@@ -23,13 +23,13 @@ pub fn by_crc_alone(bytes: &[u8], asked: Option<&Request>) -> Option<Piece> {
     let known = Table::read_by(bytes[1]).is_some() || matches!(bytes[1], 5 | 6 | 15 | 16 | REPORT_ID);
     let follows_request = asked.and_then(pdu_of).is_some_and(|pdu| pdu.first() == Some(&(bytes[1] & !EXCEPTION)));
     let role = if known || follows_request || bytes[1] & EXCEPTION != 0 { Role::Reply } else { Role::Request };
-    Some(Piece::new(length, Envelope::Rtu.kind(role), if known { Verdict::BadLength } else { Verdict::Ok }))
+    Some(Piece::new(length, Adu::Rtu.kind(role), if known { Verdict::BadLength } else { Verdict::Ok }))
 }
 
 /// Starts as the awaited answer would, and then fails its CRC or stops short.
 pub fn damaged_answer(asked: &Request, bytes: &[u8]) -> Option<Piece> {
     let length = answer_length(asked.to.number()?, pdu_of(asked)?, bytes).found()?;
-    let reply = Envelope::Rtu.kind(Role::Reply);
+    let reply = Adu::Rtu.kind(Role::Reply);
     match bytes.get(..length) {
         Some(frame) if crc_ok(frame) => Some(Piece::new(length, reply, Verdict::BadLength)),
         Some(frame) => Some(bad_rtu(frame, Role::Reply)),

@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
+use super::adu::{Adu, crc_ok, open};
 use super::codec::ModbusCodec;
-use super::envelope::{Envelope, crc_ok, open};
 use super::field_registers::ModbusField;
 use super::frame_length::reply_length;
 use super::pdu::{
@@ -31,7 +31,7 @@ impl Dissector for ModbusCodec {
 
     fn describe_bad_length(&self, frame: &Frame) -> String {
         let wanted = frame.request.as_deref().and_then(pdu_of).and_then(reply_length);
-        let is_whole = Envelope::of(frame.kind) == Some(Envelope::Tcp) || crc_ok(&frame.bytes);
+        let is_whole = Adu::of(frame.kind) == Some(Adu::Tcp) || crc_ok(&frame.bytes);
         match (open(frame), wanted) {
             (_, Some(wanted)) if !is_whole => format!("cut short: {} of {} bytes", frame.bytes.len(), wanted + 3),
             _ if !is_whole => format!("cut short after {} bytes", frame.bytes.len()),
@@ -66,9 +66,9 @@ impl Dissector for ModbusCodec {
 }
 
 fn frame_parts(frame: &Frame) -> Option<Vec<Part>> {
-    let (bytes, envelope) = (&frame.bytes, Envelope::of(frame.kind)?);
-    let (range, mut parts) = (envelope.pdu_range(bytes.len())?, vec![]);
-    if envelope == Envelope::Tcp {
+    let (bytes, adu) = (&frame.bytes, Adu::of(frame.kind)?);
+    let (range, mut parts) = (adu.pdu_range(bytes.len())?, vec![]);
+    if adu == Adu::Tcp {
         parts.push(Part::new(0..2, PartKind::Length, "transaction", word(bytes, 0)?));
         parts.push(Part::new(4..6, PartKind::Length, "length", word(bytes, 4)?));
     }
@@ -77,7 +77,7 @@ fn frame_parts(frame: &Frame) -> Option<Vec<Part>> {
     let asked = if is_its_reply { frame.request.as_deref().and_then(pdu_of) } else { None };
     let shifted = |part: Part| Part { range: part.range.start + range.start..part.range.end + range.start, ..part };
     parts.extend(pdu_parts(&bytes[range.clone()], frame.kind.role, asked).into_iter().map(shifted));
-    if envelope == Envelope::Rtu && frame.is_intact() {
+    if adu == Adu::Rtu && frame.is_intact() {
         parts.push(Part::checksum(frame, range.end..bytes.len()));
     }
     Some(parts)
@@ -85,7 +85,7 @@ fn frame_parts(frame: &Frame) -> Option<Vec<Part>> {
 
 /// The registers that a frame carries, where they start in it, and whether their addresses are only a guess.
 fn registers(frame: &Frame, profile: &Profile) -> Option<(Block, Vec<u16>, usize, bool)> {
-    let range = Envelope::of(frame.kind)?.pdu_range(frame.bytes.len())?;
+    let range = Adu::of(frame.kind)?.pdu_range(frame.bytes.len())?;
     let (start, pdu) = (range.start, &frame.bytes[range]);
     if let Some((block, values)) = Block::written_by(pdu) {
         return Some((spec_of(profile)?.as_read(block), values, start + if pdu.len() == 5 { 3 } else { 6 }, false));

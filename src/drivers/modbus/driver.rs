@@ -2,13 +2,13 @@
 
 use async_trait::async_trait;
 
-use super::envelope::open;
+use super::adu::open;
 use super::field_registers::ModbusField;
-use super::identity::{IdentityError, unread_check};
-use super::inspect::{prepare, read_block, read_fields};
+use super::model_check::{IdentityError, unread_check};
 use super::pdu::{Block, DIAGNOSTICS, Table, WRITE_COILS, WRITE_REGISTERS};
 use super::poller::RegisterPoller;
 use super::raw_fields::reference_hint;
+use super::read_on_demand::{prepare, read_block, read_fields};
 use super::read_plan::{nth_read, plan_reads};
 use super::register_image::RegisterState;
 use super::request::{pdu_of, read_request, request_to};

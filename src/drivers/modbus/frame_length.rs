@@ -1,5 +1,5 @@
-//! How long a Modbus frame is, and whether it answers a request. The length comes from the function code and never from silence or the CRC alone: USB
-//! adapters cut frames anywhere, and a good frame followed by `00` also passes the CRC.
+//! How long a Modbus frame is, and whether it answers a request. The length comes from the function code and never from
+//! silence or the CRC alone: USB adapters cut frames anywhere, and a good frame followed by `00` also passes the CRC.
 
 use super::pdu::{
     Block, DEVICE_ID, DIAGNOSTICS, EXCEPTION, MAX_READ, MAX_READ_BITS, REPORT_ID, Table, WRITE_COIL, WRITE_COILS,

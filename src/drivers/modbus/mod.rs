@@ -1,20 +1,20 @@
 //! Modbus RTU and Modbus TCP.
 
+pub mod adu;
 mod block_reader;
 mod codec;
 mod damaged_frames;
 mod dissector;
 mod driver;
-pub mod envelope;
 pub mod field_registers;
 pub mod frame_length;
 mod gateway_backlog;
-mod identity;
-mod inspect;
-mod load;
+mod load_profile;
+mod model_check;
 pub mod pdu;
 mod poller;
 mod raw_fields;
+mod read_on_demand;
 pub mod read_plan;
 pub mod register_image;
 pub mod request;
@@ -48,17 +48,17 @@ impl Loader for ModbusFamily {
     }
 
     fn keys(&self) -> Keys {
-        load::keys()
+        load_profile::keys()
     }
 
     fn load(&self, file: &ProfileFile) -> Result<Profile, BadFile> {
-        load::load(file)
+        load_profile::load(file)
     }
 }
 
 impl Family for ModbusFamily {
     fn id(&self) -> FamilyId {
-        envelope::FAMILY
+        adu::FAMILY
     }
 
     fn codec(&self, setup: &Setup, listening: Listening) -> Box<dyn Codec> {

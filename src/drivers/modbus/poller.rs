@@ -3,7 +3,7 @@
 use async_trait::async_trait;
 
 use super::block_reader::{BlockError, BlockReader};
-use super::identity::{IdentityError, check_model, unread_check};
+use super::model_check::{IdentityError, check_model, unread_check};
 use super::pdu::Block;
 use super::read_plan::{nth_read, plan_reads};
 use crate::bus::{BusHandle, Poller, Transaction, poll_with_retry};

@@ -1,6 +1,6 @@
 //! Modbus requests, as the bus takes them.
 
-use super::envelope::{FAMILY, open};
+use super::adu::{FAMILY, open};
 use super::frame_length::reply_length;
 use super::pdu::{Block, is_read};
 use crate::bus::Transaction;

@@ -1,6 +1,6 @@
 //! Puts the replies of one round of polls together into a sample.
 
-use super::identity::check_model;
+use super::model_check::check_model;
 use super::pdu::{Block, MAX_READ_BITS, Table};
 use super::read_plan::{Read, plan_reads};
 use super::register_image::RegisterImage;

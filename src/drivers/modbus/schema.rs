@@ -1,4 +1,4 @@
-//! The keys that Modbus adds to a profile: as they are written, and what they say once `load.rs` has checked them.
+//! The keys that Modbus adds to a profile: as they are written, and what they say once `load_profile.rs` has checked them.
 //! `docs/profiles.md` describes each.
 
 use indexmap::IndexMap;

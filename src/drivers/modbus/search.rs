@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use async_trait::async_trait;
 
-use super::envelope::{FAMILY, open};
+use super::adu::{FAMILY, open};
 use super::pdu::{Block, REPORT_ID, Table};
 use super::read_plan::nth_read;
 use super::register_image::RegisterImage;

@@ -1,7 +1,7 @@
 //! What the simulated devices of every family share.
 
 mod faults;
-mod instrument;
-mod scenes;
+mod sensor_values;
+mod traits;
 
-pub use {faults::*, instrument::*, scenes::*};
+pub use {faults::*, sensor_values::*, traits::*};

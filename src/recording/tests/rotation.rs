@@ -1,7 +1,7 @@
 //! Files that begin in mid-run: with a pre-roll, or by rotation.
 
 use super::*;
-use crate::drivers::modbus::envelope::with_crc;
+use crate::drivers::modbus::adu::with_crc;
 use crate::model::Verdict;
 
 /// A quick stream with a tiny profile.

@@ -5,7 +5,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::bus::explain;
+use crate::bus::inspect_frame;
 use crate::drivers::dissectors;
 use crate::framing::Part;
 use crate::model::{Device, Frame, PortId, Setup};
@@ -40,11 +40,11 @@ impl Row {
     }
 
     pub fn parts(&self) -> Vec<Part> {
-        explain::parts(dissectors(), &self.frame, self.device.as_deref())
+        inspect_frame::parts(dissectors(), &self.frame, self.device.as_deref())
     }
 
     pub fn summary(&self) -> String {
-        explain::summary(dissectors(), &self.frame, self.device.as_deref())
+        inspect_frame::summary(dissectors(), &self.frame, self.device.as_deref())
     }
 }
 

@@ -137,7 +137,7 @@ fn read_only_is_enforced_beneath_the_dialog() {
 }
 
 #[test]
-fn a_probe_shows_its_lamps_and_its_eeprom_and_asks_for_a_word_before_a_write() {
+fn a_probe_shows_its_self_tests_and_its_eeprom_and_asks_for_a_word_before_a_write() {
     let mut screen = Screen::of(&["id2hp-usb"], &[]);
     screen.press("c status Enter").until("● pass").snapshot("self_tests");
     assert_eq!(screen.picture().matches("● pass").count(), 12);

@@ -94,7 +94,7 @@ impl Sim {
             client.0.write_all(b"@d").unwrap();
             client.0.read(&mut [0; 8192]).unwrap() == 0
         });
-        let eeprom = client.insist(b"@R", 51, with_probe_crc);
+        let eeprom = client.request_with_retry(b"@R", 51, with_probe_crc);
         client.0.write_all(b"@D").unwrap();
         wait_until("the probe streams again", || client.0.read(&mut [0; 52]).unwrap() > 0);
         eeprom
@@ -137,7 +137,7 @@ impl Client {
 
     /// Asks until it is answered. No stall excuses giving up, which is how a write of a wrong address or baud shows.
     #[track_caller]
-    fn insist(&mut self, request: &[u8], length: usize, seal: fn(&[u8]) -> Vec<u8>) -> Vec<u8> {
+    fn request_with_retry(&mut self, request: &[u8], length: usize, seal: fn(&[u8]) -> Vec<u8>) -> Vec<u8> {
         let mut reply = None;
         let answered = within(PATIENCE, || {
             reply = self.request(request, length, seal);
@@ -150,7 +150,7 @@ impl Client {
     #[track_caller]
     pub fn registers(&mut self, address: u8, function: u8, start: u16, count: u16) -> Vec<u16> {
         let request = with_modbus_crc(&[[address, function], start.to_be_bytes(), count.to_be_bytes()].concat());
-        let reply = self.insist(&request, 5 + 2 * usize::from(count), with_modbus_crc);
+        let reply = self.request_with_retry(&request, 5 + 2 * usize::from(count), with_modbus_crc);
         assert_eq!(reply[..2], [address, function]);
         reply[3..reply.len() - 2].chunks(2).map(|pair| u16::from_be_bytes([pair[0], pair[1]])).collect()
     }
@@ -158,6 +158,6 @@ impl Client {
     /// An RS-485 probe's.
     #[track_caller]
     pub fn eeprom(&mut self, address: u8) -> Vec<u8> {
-        self.insist(&eeprom_request(address), 51, with_probe_crc)
+        self.request_with_retry(&eeprom_request(address), 51, with_probe_crc)
     }
 }

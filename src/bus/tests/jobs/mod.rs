@@ -9,7 +9,7 @@ mod vectors;
 use std::sync::Arc;
 
 use super::rig::{Rig, START, device};
-use crate::bus::job::planner;
+use crate::bus::job::plan_write;
 use crate::bus::{Plan, Policy};
 use crate::drivers;
 use crate::drivers::simulation::Simulated;
@@ -79,7 +79,7 @@ pub fn job(rig: &Rig, text: &str, dry_run: bool) -> Job {
 pub fn plan_of(rig: &mut Rig, write: WriteRequest) -> Plan {
     let (device, options) = (first(rig), WriteOptions { dry_run: true, no_verify: false });
     let report = rig.job(Job::Change(WriteJob { device: device.clone(), write: write.clone(), options }));
-    planner::plan(&device, &rig.bus.setup(), &report.snapshot.unwrap(), &write).unwrap()
+    plan_write::plan(&device, &rig.bus.setup(), &report.snapshot.unwrap(), &write).unwrap()
 }
 
 pub fn run(rig: &mut Rig, text: &str) -> Report {

@@ -5,7 +5,7 @@ use crate::bus::Policy;
 use crate::bus::tests::rig::device;
 use crate::bus::tests::seen::{choosing, readings, requests};
 use crate::drivers::dissectors;
-use crate::drivers::modbus::envelope::{FAMILY, with_crc};
+use crate::drivers::modbus::adu::{FAMILY, with_crc};
 use crate::model::{Entry, Event, Job, Scan};
 
 fn settings(rig: &Rig, devices: usize) -> Vec<String> {

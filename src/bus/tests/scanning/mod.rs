@@ -6,7 +6,7 @@ mod harmless;
 use super::rig::Rig;
 use super::seen::{mistaken, seconds};
 use crate::bus::scan::BRIEF_LISTEN;
-use crate::bus::scan::run::LONG_LISTEN;
+use crate::bus::scan::stages::LONG_LISTEN;
 use crate::files::profiles::Profiles;
 use crate::model::{Event, Finding, Framing, Job, JobId, Scan};
 use crate::time::millis;

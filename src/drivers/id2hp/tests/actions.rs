@@ -14,7 +14,7 @@ fn both_links() -> impl Iterator<Item = (&'static str, &'static [&'static str])>
 }
 
 #[test]
-fn status_and_self_test_give_twelve_lamps() {
+fn status_and_self_test_give_twelve_results() {
     for (spec, line) in both_links() {
         for action in ["status", "self-test"] {
             expect(&mut alone(spec, line), action, Outcome::Verified);

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::registers::Server;
-use crate::drivers::modbus::envelope::{crc_ok, with_crc};
+use crate::drivers::modbus::adu::{crc_ok, with_crc};
 use crate::drivers::modbus::frame_length::frame_length;
 use crate::drivers::modbus::pdu::{Block, DIAGNOSTICS, EXCEPTION, Exception, REPORT_ID, WRITE_COIL, is_read};
 use crate::drivers::modbus::schema::IdentityCheck;

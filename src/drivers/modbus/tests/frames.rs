@@ -1,7 +1,7 @@
 //! The framer on fixed bytes. The faulty frames are ones that users of other Modbus tools have reported.
 
 use crate::bus::tests::seen::described;
-use crate::drivers::modbus::envelope::with_crc;
+use crate::drivers::modbus::adu::with_crc;
 use crate::framing::Listening;
 use crate::framing::tests::{PROBE_REQUEST, any_bus, as_master, heard, port, verdicts};
 use crate::model::{Frame, RefusalKind, Transport};

@@ -1,6 +1,6 @@
 //! The simulated devices are as strict as their manuals, so that what works against them should work on a bench.
 
-use crate::drivers::modbus::envelope::with_crc;
+use crate::drivers::modbus::adu::with_crc;
 use crate::sim::tests::Master;
 use crate::testing::bytes;
 use crate::time::millis;

@@ -4,7 +4,7 @@ use crate::bus::Policy;
 use crate::bus::tests::rig::{Rig, device};
 use crate::bus::tests::seen::{count, frames, listener, meter, overheard, readings, why_offline};
 use crate::drivers::dissectors;
-use crate::drivers::modbus::envelope::with_crc;
+use crate::drivers::modbus::adu::with_crc;
 use crate::drivers::modbus::read_plan::nth_read;
 use crate::model::{Device, Event, Job, Verdict};
 use crate::testing::bytes;

@@ -2,7 +2,7 @@
 
 use crate::bus::tests::jobs::{ON_DEMAND, alone, assert_holds, expect, first, writes};
 use crate::bus::tests::rig::{Rig, START};
-use crate::drivers::modbus::envelope::with_crc;
+use crate::drivers::modbus::adu::with_crc;
 use crate::drivers::parse_profile;
 use crate::drivers::simulation::Simulated;
 use crate::model::{Device, Job, Outcome};

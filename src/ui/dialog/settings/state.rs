@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::bus::job::planner;
+use crate::bus::job::plan_write;
 use crate::bus::{Consent, Plan};
 use crate::model::{
     Device, DeviceId, FieldId, Job, JobId, Outcome, Place, PortId, Report, Setup, Snapshot, WriteJob, WriteOptions,
@@ -78,7 +78,7 @@ impl Settings {
     }
 
     pub fn read(&mut self, write: &WriteRequest, context: &mut UiContext) -> Result<(), UiError> {
-        if planner::fields_needed(&self.device, write).is_empty() {
+        if plan_write::fields_needed(&self.device, write).is_empty() {
             self.proceed(false, context);
         } else {
             let job = context.submit(self.port, Job::Prepare(self.job(write.clone())))?;
@@ -103,7 +103,7 @@ impl Settings {
     pub fn plan(&self) -> Result<Option<(WriteRequest, Plan)>, DeviceError> {
         let is_reading = matches!(self.stage, Stage::Reading { .. });
         let (Some(write), false) = (self.write()?, is_reading) else { return Ok(None) };
-        let plan = planner::plan(&self.device, &self.setup, &self.snapshot, &write).map_err(DeviceError::Plan)?;
+        let plan = plan_write::plan(&self.device, &self.setup, &self.snapshot, &write).map_err(DeviceError::Plan)?;
         plan.damage.clone().map_or(Ok(Some((write, plan))), |why| Err(DeviceError::DamagedEeprom(why)))
     }
 

@@ -1,7 +1,7 @@
 //! Sending one command with the stream stopped, and making sure of a reply that has neither header nor CRC.
 
 use super::commands::{Command, EEPROM_LENGTH, request_to};
-use crate::bus::stream::pause_stream;
+use crate::bus::streaming_device::pause_stream;
 use crate::bus::{BusHandle, Transaction, request_with_retry};
 use crate::model::{Device, Expect, Failure};
 

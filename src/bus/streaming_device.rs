@@ -3,8 +3,8 @@
 
 use std::time::Duration;
 
-use super::handle::BusHandle;
-use super::state::State;
+use super::shared_state::State;
+use super::task_handle::BusHandle;
 use super::transaction::Transaction;
 use crate::model::{Device, DeviceId, Failure, Request, Sample};
 use crate::time::{Time, millis};

@@ -1,7 +1,7 @@
 //! The stream's rate, which can be set but only measured.
 
 use crate::bus::job::{WriteReply, not_taken};
-use crate::bus::stream::collect_samples;
+use crate::bus::streaming_device::collect_samples;
 use crate::bus::{BusHandle, StepInput, StepResult};
 use crate::model::{Device, Failure, Outcome};
 use crate::time::{Time, millis};

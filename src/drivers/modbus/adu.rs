@@ -1,4 +1,4 @@
-//! What goes round a PDU: an address and a CRC in RTU, and the MBAP header in Modbus TCP.
+//! The ADU, which is a PDU with what goes round it: an address and a CRC in RTU, and the MBAP header in Modbus TCP.
 
 use std::ops::Range;
 
@@ -9,7 +9,7 @@ pub const FAMILY: FamilyId = FamilyId('m');
 static CRC: crc::Crc<u16> = crc::Crc::<u16>::new(&crc::CRC_16_MODBUS);
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Envelope {
+pub enum Adu {
     /// Address, PDU, CRC.
     #[default]
     Rtu,
@@ -17,20 +17,20 @@ pub enum Envelope {
     Tcp,
 }
 
-impl Envelope {
+impl Adu {
     pub fn kind(self, role: Role) -> FrameKind {
         FrameKind { family: FAMILY, role, format: self as u8 }
     }
 
     /// `None` for a frame of another family.
-    pub fn of(kind: FrameKind) -> Option<Envelope> {
-        [Envelope::Rtu, Envelope::Tcp].into_iter().find(|envelope| envelope.kind(kind.role) == kind)
+    pub fn of(kind: FrameKind) -> Option<Adu> {
+        [Adu::Rtu, Adu::Tcp].into_iter().find(|adu| adu.kind(kind.role) == kind)
     }
 
     pub fn wrap(self, transaction: u16, address: u8, pdu: &[u8]) -> Vec<u8> {
         match self {
-            Envelope::Rtu => with_crc(&[&[address], pdu].concat()),
-            Envelope::Tcp => {
+            Adu::Rtu => with_crc(&[&[address], pdu].concat()),
+            Adu::Tcp => {
                 [&transaction.to_be_bytes(), &[0, 0], &(pdu.len() as u16 + 1).to_be_bytes(), &[address][..], pdu]
                     .concat()
             }
@@ -39,7 +39,7 @@ impl Envelope {
 
     /// Where the PDU lies in a frame of this length. The address is the byte before it.
     pub fn pdu_range(self, length: usize) -> Option<Range<usize>> {
-        let range = if self == Envelope::Rtu { 1..length.saturating_sub(2) } else { 7..length };
+        let range = if self == Adu::Rtu { 1..length.saturating_sub(2) } else { 7..length };
         (!range.is_empty()).then_some(range)
     }
 
@@ -68,5 +68,5 @@ pub fn crc_swapped(frame: &[u8]) -> bool {
 
 /// The address and the PDU of a Modbus frame.
 pub fn open(frame: &Frame) -> Option<(u8, &[u8])> {
-    Envelope::of(frame.kind)?.open(&frame.bytes)
+    Adu::of(frame.kind)?.open(&frame.bytes)
 }

@@ -5,12 +5,12 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::listen;
-use super::scanner::Scanner;
+use super::progress::Scanner;
 use super::search::{Pass, Sweep, in_order};
-use super::sweep::run_sweep;
+use super::sweep_addresses::run_sweep;
+use crate::bus::detect_hazard;
 use crate::bus::family::Families;
-use crate::bus::handle::BusHandle;
-use crate::bus::hazard_check;
+use crate::bus::task_handle::BusHandle;
 use crate::model::{DeviceAddress, Failure, FamilyId, JobId, Profile, Prohibition, Report, Scan, Setup, Transport};
 use crate::time::millis;
 
@@ -95,7 +95,7 @@ async fn finds_hazard(scanner: &mut Scanner<'_>) -> Result<bool, Failure> {
             Err(Failure::Unsupported(_)) => continue,
             switched => switched?,
         }
-        if hazard_check::glance(bus, &hazard, line).await? {
+        if detect_hazard::glance(bus, &hazard, line).await? {
             report_stream(scanner, hazard.family);
             return Ok(true);
         }

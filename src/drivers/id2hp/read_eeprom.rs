@@ -2,7 +2,7 @@
 
 use super::commands::{Command, UNFRAMED, request_to, serial};
 use crate::bus::job::{WriteReply, not_taken};
-use crate::bus::stream::pause_stream;
+use crate::bus::streaming_device::pause_stream;
 use crate::bus::{BusHandle, StepResult, Transaction};
 use crate::model::{Device, Eeprom, Failure, Outcome, Snapshot, Verdict};
 

@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use super::address_conflict::{answers, ignores_baud};
 use super::read_back::{MARKED_AS_REFUSED, NOT_VERIFIED, not_taken, read_values, unverified};
-use super::write::{AfterWrite, WriteReply, after_write, before_write, effect_deadline, write};
+use super::send_write::{AfterWrite, WriteReply, after_write, before_write, effect_deadline, write};
 use crate::bus::driver::driver_of;
-use crate::bus::handle::BusHandle;
-use crate::bus::plan::{Step, StepResult};
+use crate::bus::task_handle::BusHandle;
+use crate::bus::write_steps::{Step, StepResult};
 use crate::model::{Device, Failure, Outcome, Place, Request, Setup, Transport, WriteOptions};
 use crate::time::{Time, millis};
 

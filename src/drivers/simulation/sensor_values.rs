@@ -5,7 +5,7 @@ use std::f64::consts::TAU;
 use std::sync::Arc;
 
 use super::faults::{Fault, FaultInjector};
-use super::instrument::Simulated;
+use super::traits::Simulated;
 use crate::model::{
     Coding, DataType, EncodeError, Field, FieldId, Formula, Meaning, Place, Profile, Scene, Test, TypeClass, Value,
 };

@@ -4,10 +4,10 @@ use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::echoes::Echoes;
+use super::adapter_echo::Echoes;
 use super::search::Search;
 use crate::bus::family::Families;
-use crate::bus::handle::BusHandle;
+use crate::bus::task_handle::BusHandle;
 use crate::model::{Device, DeviceAddress, Event, Finding, Frame, JobId, Line, Profile, Scan, Transport};
 use crate::time::{Time, millis};
 

@@ -1,5 +1,5 @@
-//! The bytes of the port, both ways. Every record passes through `record`, which decodes it and notes when the line was
-//! busy. A task can ask for the bytes, frames or samples that follow to be collected for it.
+//! When the line was last busy, and whether a stream is flowing. Every record passes through `record`, which decodes it.
+//! A task can ask for the bytes, frames or samples that follow to be collected for it.
 
 use super::decoder::Decoder;
 use crate::framing::Framer;

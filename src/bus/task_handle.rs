@@ -8,9 +8,9 @@ use std::sync::Arc;
 use std::task::Poll;
 use std::time::Duration;
 
+use super::line_activity::Activity;
 use super::scheduler::TaskId;
-use super::state::State;
-use super::traffic::Activity;
+use super::shared_state::State;
 use crate::framing::Codecs;
 use crate::model::{Device, DeviceAddress, DeviceId, Entry, Event, Failure, LogEvent, Note, Output, Setup};
 use crate::time::Time;

@@ -3,9 +3,9 @@
 
 use std::sync::Arc;
 
-use super::write::writes_around;
+use super::send_write::writes_around;
 use crate::bus::driver::{Planner, driver_of};
-use crate::bus::plan::{Consent, Method, Plan, PlanError, Step, check_rules};
+use crate::bus::write_steps::{Consent, Method, Plan, PlanError, Step, check_rules};
 use crate::model::{CommSetting, Device, Field, FieldId, Profile, Request, Setup, Snapshot, Value, WriteRequest};
 
 /// The fields to read before `write` can be planned.

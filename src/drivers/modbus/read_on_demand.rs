@@ -2,7 +2,7 @@
 
 use super::block_reader::BlockReader;
 use super::field_registers::ModbusField;
-use super::identity::{IdentityError, binding_checks, check_model, unread_check};
+use super::model_check::{IdentityError, binding_checks, check_model, unread_check};
 use super::pdu::{Block, Table};
 use super::read_plan::{nth_read, plan_reads};
 use super::register_image::{RegisterImage, RegisterState};

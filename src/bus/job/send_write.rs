@@ -3,10 +3,10 @@
 use std::time::Duration;
 
 use crate::bus::driver::driver_of;
-use crate::bus::handle::BusHandle;
-use crate::bus::plan::StepResult;
 use crate::bus::send::AN_INSTANT;
+use crate::bus::task_handle::BusHandle;
 use crate::bus::transaction::Transaction;
+use crate::bus::write_steps::StepResult;
 use crate::model::{Change, Device, Failure, LogEvent, Outcome, Output, Profile, RefusalKind, Request, WriteRecord};
 use crate::text::hex;
 use crate::time::{Time, millis};

@@ -4,12 +4,12 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::address_conflict;
-use super::move_device::move_device;
-use super::planner::{self, fields_needed, requests_of};
-use super::write::{before_write, log_intent, log_outcome};
+use super::change_address_or_baud::move_device;
+use super::plan_write::{self, fields_needed, requests_of};
+use super::send_write::{before_write, log_intent, log_outcome};
 use crate::bus::driver::{StepInput, driver_of};
-use crate::bus::handle::BusHandle;
-use crate::bus::plan::{Method, Step, StepResult};
+use crate::bus::task_handle::BusHandle;
+use crate::bus::write_steps::{Method, Step, StepResult};
 use crate::model::{
     Change, CrossCheck, Device, Eeprom, ErrorText, Failure, FieldId, Outcome, Profile, Reason, Report, Snapshot, Value,
     WriteJob, WriteOptions, WriteRequest,
@@ -87,7 +87,7 @@ pub async fn change(bus: &BusHandle, job: &WriteJob, backups: &dyn BackupStore) 
     let &WriteJob { ref device, ref write, options } = job;
     bus.step("Reading the present values");
     let snapshot = prepare(bus, job).await?;
-    let plan = match planner::plan(device, &bus.setup(), &snapshot, write) {
+    let plan = match plan_write::plan(device, &bus.setup(), &snapshot, write) {
         Ok(plan) => plan,
         Err(why) => return Ok(Report::invalid(why)),
     };

@@ -3,8 +3,8 @@
 use std::rc::Rc;
 use std::time::Duration;
 
-use super::handle::BusHandle;
 use super::send_guard::Hazard;
+use super::task_handle::BusHandle;
 use super::transaction::Transaction;
 use crate::model::{Failure, Line, Prohibition, Request, is_idle};
 use crate::time::millis;

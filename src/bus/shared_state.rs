@@ -4,15 +4,15 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::alarms::Alarms;
-use super::connection::Connection;
 use super::decoder::Decoder;
 use super::late_replies::{ExchangeResult, LateReplies, ReplyWindow};
+use super::line_activity::{StreamStatus, Traffic};
 use super::link_status::{LinkStatus, has_telnet_escapes};
 use super::lookalike_replies::LookalikeRun;
 use super::other_masters::OtherMasters;
+use super::reconnect::Connection;
 use super::scheduler::{Claim, Scheduler};
 use super::send_guard::SendGuard;
-use super::traffic::{StreamStatus, Traffic};
 use super::transaction::{Transaction, Transactions, Waiting};
 use crate::framing::Codecs;
 use crate::model::{

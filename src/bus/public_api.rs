@@ -12,15 +12,15 @@ use std::task::{Context, Waker};
 use std::time::Duration;
 
 use super::family::Families;
-use super::handle::BusHandle;
 use super::job::BackupStore;
 use super::job::runner::JobRunner;
 use super::late_replies::LateReplies;
 use super::link_status::Cause;
 use super::scheduler::{Claim, TaskId};
 use super::send_guard::SendGuard;
-use super::state::State;
-use super::{poll, stream};
+use super::shared_state::State;
+use super::task_handle::BusHandle;
+use super::{poll, streaming_device};
 use crate::model::{Device, Entry, Event, Job, JobId, Line, Note, Output, Report, Setup, Transport};
 use crate::time::{Time, millis};
 
@@ -249,7 +249,7 @@ impl Bus {
         for device in &setup.devices {
             let (id, task) = (device.id, TaskId::Device(device.id));
             match (self.runner.is_polling && !self.is_running(task), device.streams()) {
-                (true, true) => self.start(task, move |bus| stream::watch(bus, id)),
+                (true, true) => self.start(task, move |bus| streaming_device::watch(bus, id)),
                 (true, false) if !setup.listening => self.start(task, move |bus| poll::poll(bus, id)),
                 _ => {}
             }
@@ -271,7 +271,7 @@ fn claim_of(job: &Job) -> Claim {
 }
 
 async fn exit(bus: BusHandle, latest: Time) {
-    stream::leave_as_found(&bus).await;
+    streaming_device::leave_as_found(&bus).await;
     // The next program to open the port would take an owed reply for the answer to its own first request.
     let owed_until = bus.state().late_replies.any_owed_until();
     let _ = bus.sleep_until(owed_until.min(latest)).await;
