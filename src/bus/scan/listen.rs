@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use indexmap::IndexSet;
 
-use super::progress::{BRIEF_LISTEN, Scanner};
+use super::progress_and_findings::{BRIEF_LISTEN, Scanner};
 use crate::bus::family::Families;
 use crate::framing::{Framer, Listening};
 use crate::model::{

@@ -3,11 +3,11 @@
 
 mod adapter_echo;
 mod listen;
-mod progress;
+mod progress_and_findings;
 pub(super) mod search;
 pub(super) mod stages;
 mod sweep_addresses;
 
-pub use progress::BRIEF_LISTEN;
+pub use progress_and_findings::BRIEF_LISTEN;
 pub use search::*;
 pub use stages::{LONG_LISTEN, advice};

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::listen;
-use super::progress::Scanner;
+use super::progress_and_findings::Scanner;
 use super::search::{Pass, Sweep, in_order};
 use super::sweep_addresses::run_sweep;
 use crate::bus::detect_hazard;

@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use std::time::Duration;
 
 use super::listen::is_traffic;
-use super::progress::{BRIEF_LISTEN, Scanner};
+use super::progress_and_findings::{BRIEF_LISTEN, Scanner};
 use super::search::{LATE_REPLY_WAIT, Pass, Sweep};
 use crate::bus::job::address_conflict::is_same_device;
 use crate::bus::late_replies::{ExchangeResult, ReplyWindow};

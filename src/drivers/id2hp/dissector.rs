@@ -6,7 +6,7 @@ use super::commands::{
     whole_float,
 };
 use super::schema::spec_of;
-use crate::drivers::message::field_offsets::{FieldOffsets, FrameSampler};
+use crate::drivers::message::decode_fields::{FieldOffsets, FrameSampler};
 use crate::framing::{Dissector, FrameFields, Part, PartKind, Sampler};
 use crate::model::{Frame, Profile, Request, Value};
 use crate::profile::reading::Counters;

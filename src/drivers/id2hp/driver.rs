@@ -6,9 +6,9 @@ use async_trait::async_trait;
 
 use super::actions::act;
 use super::commands::{Command, request_to, whole_float};
+use super::measure_rate::{measure_rate, verify_rate};
 use super::read_eeprom::{judge_eeprom, read_eeprom};
 use super::schema::{ActionKind, Id2hp, kind_of};
-use super::stream_rate::{measure_rate, verify_rate};
 use super::unchecked_replies::{BadReply, query, query_twice};
 use super::write_plan::{WriteKind, plan_permanent_zero, plan_restore, plan_settings};
 use crate::bus::job::{NOT_VERIFIED, not_taken, unknown, unverified, write};

@@ -6,11 +6,11 @@ mod codec;
 pub mod commands;
 mod dissector;
 mod driver;
+mod measure_rate;
 mod read_eeprom;
 mod schema;
 mod search;
 mod simulator;
-mod stream_rate;
 #[cfg(test)]
 mod tests;
 mod unchecked_replies;

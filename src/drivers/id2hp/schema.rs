@@ -9,7 +9,7 @@ use toml::Spanned;
 use super::commands::{Command, EEPROM_LENGTH, FAMILY, crc_ok, request_to};
 use crate::bus::{driver_as, with_driver};
 use crate::document::{BadFile, Span, keys_of};
-use crate::drivers::message::field_offsets::FieldOffsets;
+use crate::drivers::message::decode_fields::FieldOffsets;
 use crate::drivers::message::schema::{BadFrame, FrameSection, check_offset};
 use crate::framing::Layout;
 use crate::model::{

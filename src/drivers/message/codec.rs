@@ -1,6 +1,6 @@
 //! Finds and explains the frames of a streaming device.
 
-use super::field_offsets::FrameSampler;
+use super::decode_fields::FrameSampler;
 use super::schema::{FAMILY, spec_of};
 use crate::framing::{Codec, Dissector, Fit, FrameFields, FrameFinder, Layout, Part, Piece, ReplyMatcher, Sampler};
 use crate::model::{DeviceAddress, Frame, FrameKind, Profile, Request, Role, Setup};

@@ -1,7 +1,7 @@
 //! Messages that a profile describes byte by byte: frames of one length, which a device sends unasked.
 
 mod codec;
-pub mod field_offsets;
+pub mod decode_fields;
 pub mod schema;
 mod simulator;
 #[cfg(test)]

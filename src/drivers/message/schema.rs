@@ -4,7 +4,7 @@ use indexmap::IndexMap;
 use serde::Deserialize;
 use toml::Spanned;
 
-use super::field_offsets::FieldOffsets;
+use super::decode_fields::FieldOffsets;
 use crate::bus::{Driver, driver_as, with_driver};
 use crate::document::BadFile;
 use crate::framing::{Checksum, Layout, hex_dump};

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::adu::{Adu, crc_ok, open};
 use super::codec::ModbusCodec;
-use super::field_registers::ModbusField;
+use super::field_location::ModbusField;
 use super::frame_length::reply_length;
 use super::pdu::{
     Block, DEVICE_ID, DIAGNOSTICS, EXCEPTION, Exception, REPORT_ID, Table, WRITE_COIL, WRITE_COILS, WRITE_REGISTER,

@@ -3,7 +3,7 @@
 use async_trait::async_trait;
 
 use super::adu::open;
-use super::field_registers::ModbusField;
+use super::field_location::ModbusField;
 use super::model_check::{IdentityError, unread_check};
 use super::pdu::{Block, DIAGNOSTICS, Table, WRITE_COILS, WRITE_REGISTERS};
 use super::poller::RegisterPoller;

@@ -4,7 +4,7 @@ use std::fmt::Display;
 use std::sync::Arc;
 
 use super::adu::FAMILY;
-use super::field_registers::{FieldRegisters, overlap};
+use super::field_location::{FieldRegisters, overlap};
 use super::pdu::{Block, MAX_READ, MAX_WRITE, Table, WRITE_REGISTER, WRITE_REGISTERS};
 use super::raw_fields::{BadRegister, raw_fields};
 use super::schema::{

@@ -6,7 +6,7 @@ mod codec;
 mod damaged_frames;
 mod dissector;
 mod driver;
-pub mod field_registers;
+pub mod field_location;
 pub mod frame_length;
 mod gateway_backlog;
 mod load_profile;

@@ -1,6 +1,6 @@
 //! Fields that are named by their registers, such as `holding:5`, `input:0-9` and `holding:10:f32:CDAB`.
 
-use super::field_registers::FieldRegisters;
+use super::field_location::FieldRegisters;
 use super::pdu::{Block, Table};
 use crate::model::{
     ByteOrder, Coding, DataType, DriverData, Field, MOST_RAW_FIELDS, Meaning, Place, RawFields, Setting,

@@ -1,7 +1,7 @@
 //! Reads registers on demand: for `get`, and for all that must be known before a write.
 
 use super::block_reader::BlockReader;
-use super::field_registers::ModbusField;
+use super::field_location::ModbusField;
 use super::model_check::{IdentityError, binding_checks, check_model, unread_check};
 use super::pdu::{Block, Table};
 use super::read_plan::{nth_read, plan_reads};

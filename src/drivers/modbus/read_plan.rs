@@ -1,6 +1,6 @@
 //! Merges fields into the fewest reads that a device allows.
 
-use super::field_registers::ModbusField;
+use super::field_location::ModbusField;
 use super::pdu::{Block, Table};
 use super::request::read_request;
 use super::schema::{Modbus, spec_of};

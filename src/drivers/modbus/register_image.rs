@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::Deserialize;
 
-use super::field_registers::ModbusField;
+use super::field_location::ModbusField;
 use super::pdu::{Block, Table};
 use crate::model::{Field, Profile, Reason, Snapshot, Value};
 use crate::profile::reading::{self, Counters};

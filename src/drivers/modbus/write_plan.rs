@@ -1,6 +1,6 @@
 //! Plans the writing of settings to registers, directly or through a mailbox.
 
-use super::field_registers::ModbusField;
+use super::field_location::ModbusField;
 use super::pdu::{Block, Table, WRITE_COIL, WRITE_COILS};
 use super::register_image::{RegisterImage, RegisterState};
 use super::request::request_to;

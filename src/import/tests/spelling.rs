@@ -1,7 +1,7 @@
 //! What datasheets write in their cells, and where that could mean two things.
 
 use super::*;
-use crate::drivers::modbus::field_registers::ModbusField;
+use crate::drivers::modbus::field_location::ModbusField;
 use crate::drivers::modbus::pdu::Table::Holding;
 
 fn places(sheet: &str, numbering: Option<Numbering>) -> Result<String, String> {

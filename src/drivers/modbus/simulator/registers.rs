@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::time::Duration;
 
-use crate::drivers::modbus::field_registers::ModbusField;
+use crate::drivers::modbus::field_location::ModbusField;
 use crate::drivers::modbus::pdu::{Block, Exception, Table};
 use crate::drivers::modbus::register_image::RegisterImage;
 use crate::drivers::modbus::schema::{IdentityCheck, Mailbox, Modbus};

@@ -1,7 +1,7 @@
 //! How a simulated Modbus device takes writes: settings, actions and mailbox commands.
 
 use super::registers::{BROWSED, Server, WARM_UP};
-use crate::drivers::modbus::field_registers::ModbusField;
+use crate::drivers::modbus::field_location::ModbusField;
 use crate::drivers::modbus::pdu::{Block, Exception, Table};
 use crate::drivers::modbus::register_image::RegisterImage;
 use crate::drivers::modbus::schema::{ActionKind, Mailbox, kind_of};

@@ -1,4 +1,4 @@
-//! Fields at fixed offsets in a frame, and the samples that such frames give.
+//! Decodes the fields that lie at fixed offsets in a frame, and makes a sample of each such frame.
 
 use std::ops::Range;
 
