@@ -5,8 +5,9 @@ use std::time::Duration;
 
 use strum::EnumCount;
 
+use super::seven_bit_diagnosis::{framing_of_text, missing_parity};
 use crate::model::{
-    DeviceAddress, Direction, Event, Frame, FrameKind, Line, LineErrors, LogEvent, Transport, Verdict, is_idle,
+    DeviceAddress, Direction, Event, Frame, FrameKind, Framing, Line, LineErrors, LogEvent, Transport, Verdict, is_idle,
 };
 use crate::time::Time;
 
@@ -29,6 +30,9 @@ struct FrameFacts {
     /// Junk that starts and ends as a break does. Swapped wires hold the line in a break.
     broken_line: bool,
     foreign_request: bool,
+    length: usize,
+    /// For junk that is text with a parity bit.
+    text_in: Option<Framing>,
 }
 
 #[derive(Clone, Default)]
@@ -41,6 +45,8 @@ pub struct Statistics {
     /// What is known to be wrong, which makes guessing needless.
     pub cause: Option<String>,
     transport: Transport,
+    /// The line settings, where they are ours.
+    line: Option<Line>,
     recent: VecDeque<FrameFacts>,
     /// What came back to the requests for each address, newest first.
     replies: HashMap<DeviceAddress, VecDeque<FrameFacts>>,
@@ -52,7 +58,9 @@ pub struct Statistics {
 impl Statistics {
     pub fn observe(&mut self, event: &Event) {
         match event {
-            Event::Setup(setup) => self.transport = setup.transport,
+            Event::Setup(setup) => {
+                (self.transport, self.line) = (setup.transport, setup.transport.sets_line().then(|| setup.first_line()))
+            }
             Event::Frame(frame) => self.add(frame),
             Event::Log(_, LogEvent::Cause { text }) => self.cause.clone_from(text),
             Event::LineErrors(time, errors) => {
@@ -87,6 +95,8 @@ impl Statistics {
                 && frame.bytes.first() == Some(&0)
                 && frame.bytes.last().is_some_and(is_idle),
             foreign_request: frame.verdict == Verdict::Unexpected && frame.is_request(),
+            length: frame.bytes.len(),
+            text_in: if frame.verdict == Verdict::Junk { framing_of_text(&frame.bytes) } else { None },
         };
         self.recent.push_back(facts);
         if let (Some(asked), false) = (&frame.request, frame.is_request()) {
@@ -158,6 +168,13 @@ impl Statistics {
         let shared = self.replies.keys().filter(is_shared).filter(has_number).min_by_key(|it| it.number());
         let (since, mut errors) = (self.recent.front().map_or(now, |frame| frame.time), LineErrors::default());
         self.recent_errors.iter().filter(|(time, _)| *time >= since).for_each(|(_, more)| errors += *more);
+        let heard = self.recent.iter().filter(|frame| !frame.sent).map(|frame| frame.length).sum();
+        if let Some(text) = self.line.and_then(|line| missing_parity(line.framing, errors, heard)) {
+            return vec![text];
+        } else if let Some(framing) = self.recent.iter().find_map(|frame| frame.text_in).filter(|_| good == 0) {
+            let whose = if self.line.is_some() { "try" } else { "set the bridge to" };
+            return vec![format!("What arrives is text with a parity or stop bit in each top bit: {whose} {framing}.")];
+        }
         // Swapped wires give a break for each frame. If the serial driver counts no errors, we go by 00 at both ends.
         let reversed = match errors.parity.saturating_add(errors.framing).saturating_add(errors.breaks) {
             0 => count(&|frame| is_garbage(frame) && frame.broken_line) * 4 >= garbage * 3,
@@ -214,7 +231,9 @@ impl Statistics {
         say(errors.overruns > 0, text);
 
         let (checks, damaged) = (either("power, A and B, the address and the baud", &remote_checks), bad + garbage);
-        say(silent >= 3 && good + damaged + swapped == 0, &format!("Nothing answers. Check {checks}, or try a scan."));
+        let hint = self.line.and_then(Line::silence_hint).map(|hint| format!(" {hint}.")).unwrap_or_default();
+        let text = format!("Nothing answers. Check {checks}, or try a scan.{hint}");
+        say(silent >= 3 && good + damaged + swapped == 0, &text);
         let text = "Frames check out, with parity or framing errors. The device probably uses another parity.";
         say(good > 0 && damaged == 0 && errors.parity.saturating_add(errors.framing) >= good as u64, text);
         let is_absent = |address: &&DeviceAddress| {

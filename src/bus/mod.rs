@@ -26,6 +26,7 @@ pub mod scan;
 mod scheduler;
 mod send;
 mod send_guard;
+mod seven_bit_diagnosis;
 mod shared_state;
 pub mod streaming_device;
 mod task_handle;

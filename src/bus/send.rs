@@ -11,7 +11,7 @@ use super::shared_state::State;
 use super::task_handle::BusHandle;
 use super::transaction::{PIECE_GAP, Transaction};
 use crate::framing::LONGEST_FRAME;
-use crate::model::{Expect, Failure, Frame, Line, Note, Prohibition, Request, Transport, Verdict};
+use crate::model::{BadLine, Expect, Failure, Frame, Line, Note, Prohibition, Request, Transport, Verdict};
 use crate::time::{Time, millis};
 
 /// How long a device is given to act on a command that it does not answer.
@@ -97,6 +97,17 @@ impl BusHandle {
         state.guard.permit(&state.setup, request)
     }
 
+    /// A byte that lost its top bit would make another request of it.
+    fn check_data_bits(&self, Transaction { request, line, .. }: &Transaction) -> Result<(), Failure> {
+        if line.framing.data_bits == 7
+            && self.setup().transport.sets_line()
+            && !self.codecs().encode(request).is_ascii()
+        {
+            return Err(Failure::Unsupported(BadLine::BinaryInSevenBits(line.framing).to_string()));
+        }
+        Ok(())
+    }
+
     /// Lets our last bytes leave first.
     pub(super) async fn switch_line(&self, line: Line) -> Result<(), Failure> {
         self.state().link.check_line(line)?;
@@ -112,6 +123,7 @@ impl BusHandle {
     pub(super) async fn exchange(&self, transaction: &Transaction) -> Result<Option<Frame>, Failure> {
         let request = &transaction.request;
         self.permit(request)?;
+        self.check_data_bits(transaction)?;
         loop {
             self.connect(request.is_read()).await?;
             let gap = self.await_silence(transaction).await?;

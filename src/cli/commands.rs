@@ -8,7 +8,7 @@ use super::args::{Global, Monitor, Printing, Replay};
 use super::{change, decode, export, get, profile, read, scan, sim, sniff};
 
 const MAIN_HELP: &str = "\
-TARGET is [PROFILE[:ADDRESS]@]PORT[,BAUD][,FRAMING]. What is left out comes from the profile.
+TARGET is [PROFILE[:ADDRESS]@]PORT[,BAUD][,FRAMING][,FLOW]. What is left out comes from the profile.
 PORT is a device, tcp:// or rfc2217://HOST:PORT for a serial bridge, or modbus-tcp://HOST:PORT for a gateway.
 Exit codes: 0 done and verified; 1 the device, link or disk failed or refused; 2 bad input, nothing written.
 

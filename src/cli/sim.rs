@@ -28,7 +28,7 @@ pub struct Arguments {
     /// The baud of them all [default: each profile's own]
     #[arg(long, value_parser = parse_baud)]
     baud: Option<u32>,
-    /// The framing of them all, such as 8E1
+    /// The framing of them all, such as 8E1 or 7E1
     #[arg(long)]
     framing: Option<Framing>,
     /// Something to go wrong: KIND, KIND=CHANCE, or KIND@ADDRESS for one device
@@ -74,7 +74,6 @@ pub fn run(args: Arguments) -> CommandResult {
     let mut devices: Vec<Arc<Device>> = vec![];
     for who in &args.devices {
         let device = target::device(who, &port, &profiles).map_err(usage)?;
-        sharing::conflict(&devices, &device).map_or(Ok(()), |why| Err(usage(why)))?;
         if listener.is_some() && !device.profile.protocol.has_gateways {
             return Err(usage(format!("only Modbus devices can be behind a gateway, and {} is none", device.name())));
         }
@@ -82,9 +81,11 @@ pub fn run(args: Arguments) -> CommandResult {
         let line = match devices.first() {
             // The devices behind a gateway share the line settings of the first.
             Some(first) if listener.is_some() => first.line,
-            _ => Line { baud, framing },
+            _ => Line { baud, framing, ..device.line },
         };
-        devices.push(Arc::new(Device { line, ..device }));
+        let device = Device { line, ..device };
+        sharing::conflict(&devices, &device).map_or(Ok(()), |why| Err(usage(why)))?;
+        devices.push(Arc::new(device));
     }
     let mut simulated: Vec<_> =
         devices.iter().map(|device| Simulated { device: Device::clone(device), pinned: vec![] }).collect();

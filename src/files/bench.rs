@@ -56,7 +56,8 @@ pub fn load(path: &Path, profiles: &Profiles) -> Result<Vec<Target>, BadFile> {
         let target = build(entry, path.parent().unwrap_or(Path::new("")), profiles, document)?;
         let same_port = targets.iter().filter(|other| other.port == target.port);
         let others: Vec<_> = same_port.filter_map(|other| other.device.clone().map(Arc::new)).collect();
-        if let Some(why) = target.device.as_ref().and_then(|device| sharing::conflict(&others, device)) {
+        let device = target.device.clone().map(|device| Device { line: target.line.over(device.line), ..device });
+        if let Some(why) = device.and_then(|device| sharing::conflict(&others, &device)) {
             return Err(document.error(Some(entry.target.span()), why));
         }
         targets.push(target);

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use super::profiles::Profiles;
-use super::target::Target;
-use crate::model::{Device, Framing, Line, Scan, Setup, Transport};
+use super::target::{GivenLine, Target};
+use crate::model::{BadLine, Device, Line, Scan, Setup, Transport};
 
 /// Whether two names lead to one port.
 pub fn same_port(a: &str, b: &str) -> bool {
@@ -17,10 +17,17 @@ pub enum Conflict {
     Streaming { first: String, second: String, port: String, profile: String },
     #[error("{first} and {second} are both at address {address} on {port}. Each device needs its own address")]
     SameAddress { first: String, second: String, port: String, address: u8 },
+    #[error("{device} cannot be used at {line}, because {why}")]
+    Line { device: String, line: Line, why: BadLine },
 }
 
 /// Why `device` cannot join `others` on their port, if it cannot.
 pub fn conflict(others: &[Arc<Device>], device: &Device) -> Option<Conflict> {
+    if !device.profile.protocol.is_text
+        && let Err(why) = device.line.check_binary()
+    {
+        return Some(Conflict::Line { device: device.name(), line: device.line, why });
+    }
     let other = others
         .iter()
         .find(|other| other.streams() || device.streams() || other.bus_address() == device.bus_address())?;
@@ -34,8 +41,7 @@ pub fn conflict(others: &[Arc<Device>], device: &Device) -> Option<Conflict> {
 /// A port with its devices, and the line settings that were given for it.
 pub struct Grouped {
     pub setup: Setup,
-    pub baud: Option<u32>,
-    pub framing: Option<Framing>,
+    pub line: GivenLine,
     pub warning: Option<String>,
 }
 
@@ -43,13 +49,14 @@ impl Grouped {
     /// A search of this port, within the line settings that were given for it.
     pub fn scan(&self, profiles: &Profiles) -> Scan {
         let profiles = profiles.iter().cloned().collect();
-        Scan { profiles, bauds: Vec::from_iter(self.baud), framings: Vec::from_iter(self.framing), ..Scan::default() }
+        let (bauds, framings) = (Vec::from_iter(self.line.baud), Vec::from_iter(self.line.framing));
+        Scan { profiles, bauds, framings, flow: self.line.flow.unwrap_or_default(), ..Scan::default() }
     }
 
     /// Makes it a port that is only listened to.
     pub fn listen(&mut self) {
         self.setup.listening = true;
-        self.setup.line = Some(Line { baud: self.baud.unwrap_or(9600), framing: self.framing.unwrap_or(Framing::N1) });
+        self.setup.line = Some(self.line.over(Line::n1(9600)));
     }
 }
 
@@ -60,16 +67,12 @@ pub fn group(targets: &[Target]) -> Result<Vec<Grouped>, Conflict> {
             continue;
         }
         let sharing: Vec<_> = targets.iter().filter(|target| same_port(&target.port, &first.port)).collect();
-        let (baud, framing) =
-            (sharing.iter().find_map(|target| target.baud), sharing.iter().find_map(|target| target.framing));
+        let line = sharing.iter().fold(GivenLine::default(), |line, target| line.or(target.line));
         let mut setup = Setup { port: first.port.clone(), transport: Transport::of(&first.port).0, ..Setup::default() };
         for (target, device) in sharing.iter().filter_map(|target| Some((target, target.device.as_ref()?))) {
-            let line = Line {
-                baud: target.baud.or(baud).unwrap_or(device.line.baud),
-                framing: target.framing.or(framing).unwrap_or(device.line.framing),
-            };
-            conflict(&setup.devices, device).map_or(Ok(()), Err)?;
-            setup.devices.push(Arc::new(Device { line, ..device.clone() }));
+            let device = Device { line: target.line.or(line).over(device.line), ..device.clone() };
+            conflict(&setup.devices, &device).map_or(Ok(()), Err)?;
+            setup.devices.push(Arc::new(device));
         }
         let differ =
             setup.transport.sets_line() && setup.devices.iter().any(|device| device.line != setup.first_line());
@@ -78,7 +81,7 @@ pub fn group(targets: &[Target]) -> Result<Vec<Grouped>, Conflict> {
             let each = each.join(", ");
             format!("the devices on {} differ in line settings, so each is polled at its own: {each}", setup.port)
         });
-        ports.push(Grouped { setup, baud, framing, warning });
+        ports.push(Grouped { setup, line, warning });
     }
     Ok(ports)
 }

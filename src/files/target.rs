@@ -4,11 +4,11 @@ use std::path::Path;
 
 use super::expand_home;
 use super::profiles::{NoProfile, Profiles, is_path};
-use crate::model::{BadAddress, BadLine, Device, Framing, Transport, parse_baud};
+use crate::model::{BadAddress, BadLine, Device, Flow, Framing, Line, Transport, parse_baud};
 use crate::platform::ports::is_device_path;
 use crate::text::excerpt;
 
-const FORM: &str = "Write [PROFILE[:ADDRESS]@]PORT[,BAUD][,FRAMING], such as vts-co2:7@/dev/ttyUSB0,19200,8N1";
+const FORM: &str = "Write [PROFILE[:ADDRESS]@]PORT[,BAUD][,FRAMING][,FLOW], such as vts-co2:7@/dev/ttyUSB0,19200,8N1";
 
 #[derive(Debug, thiserror::Error)]
 pub enum BadTarget {
@@ -21,8 +21,8 @@ pub enum BadTarget {
 #[derive(Debug, thiserror::Error)]
 pub enum TargetMistake {
     #[error(transparent)]
-    Line(BadLine),
-    #[error("it gives the baud or the framing twice")]
+    Line(#[from] BadLine),
+    #[error("it gives the baud, the framing or the flow control twice")]
     RepeatedSetting,
     #[error("the port is missing")]
     NoPort,
@@ -38,14 +38,47 @@ pub enum TargetMistake {
     Address(BadAddress),
 }
 
+/// The line settings that a user gave.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct GivenLine {
+    pub baud: Option<u32>,
+    pub framing: Option<Framing>,
+    pub flow: Option<Flow>,
+}
+
+impl GivenLine {
+    /// With `other`'s settings where this gives none.
+    pub fn or(self, other: GivenLine) -> GivenLine {
+        let GivenLine { baud, framing, flow } = self;
+        GivenLine { baud: baud.or(other.baud), framing: framing.or(other.framing), flow: flow.or(other.flow) }
+    }
+
+    pub fn over(self, usual: Line) -> Line {
+        Line {
+            baud: self.baud.unwrap_or(usual.baud),
+            framing: self.framing.unwrap_or(usual.framing),
+            flow: self.flow.unwrap_or(usual.flow),
+        }
+    }
+
+    /// Takes one of the settings that follow a port. Their forms tell them apart, so they may come in any order.
+    fn add(&mut self, text: &str) -> Result<(), TargetMistake> {
+        let is_repeated = match text.bytes().filter(u8::is_ascii_digit).count() {
+            digits if digits == text.len() => self.baud.replace(parse_baud(text)?).is_some(),
+            0 => self.flow.replace(text.parse()?).is_some(),
+            _ => self.framing.replace(text.parse()?).is_some(),
+        };
+        if is_repeated { Err(TargetMistake::RepeatedSetting) } else { Ok(()) }
+    }
+}
+
 /// One target as it was written. Settings that it leaves out may later come from other targets on its port.
 #[derive(Clone, Debug)]
 pub struct Target {
     pub port: String,
     /// `None` for a bare port.
     pub device: Option<Device>,
-    pub baud: Option<u32>,
-    pub framing: Option<Framing>,
+    pub line: GivenLine,
 }
 
 impl Target {
@@ -58,15 +91,9 @@ impl Target {
         let malformed = |why| BadTarget::Malformed { target: excerpt(text), why };
         let (who, rest) = split_profile(folder, text.trim(), profiles);
         let (port, settings) = split_port(rest);
-        let mut target = Target { port: expand_home(port.trim()), device: None, baud: None, framing: None };
+        let mut target = Target { port: expand_home(port.trim()), device: None, line: GivenLine::default() };
         for part in settings.split(',').skip(1).map(str::trim) {
-            let is_repeated = match part.bytes().all(|byte| byte.is_ascii_digit()) {
-                true => parse_baud(part).map(|baud| target.baud.replace(baud).is_some()),
-                false => part.parse().map(|framing| target.framing.replace(framing).is_some()),
-            };
-            if is_repeated.map_err(|error| malformed(TargetMistake::Line(error)))? {
-                return Err(malformed(TargetMistake::RepeatedSetting));
-            }
+            target.line.add(part).map_err(malformed)?;
         }
         let (transport, address) = Transport::of(&target.port);
         let has_port_number =
@@ -93,12 +120,9 @@ impl Target {
     }
 
     pub fn of(device: Device) -> Target {
-        Target {
-            port: device.port.clone(),
-            baud: Some(device.line.baud),
-            framing: Some(device.line.framing),
-            device: Some(device),
-        }
+        let Line { baud, framing, flow } = device.line;
+        let line = GivenLine { baud: Some(baud), framing: Some(framing), flow: Some(flow) };
+        Target { port: device.port.clone(), line, device: Some(device) }
     }
 }
 

@@ -82,6 +82,21 @@ impl Link {
         }
     }
 
+    /// Sends what flow control has held back, if it now may. Returns whether any is left.
+    pub fn send_held(&mut self) -> io::Result<bool> {
+        if let Link::Serial(serial) = self { serial.send_held() } else { Ok(false) }
+    }
+
+    /// Drops what flow control has held back. Returns whether there is known to have been any.
+    pub fn discard_held(&mut self) -> bool {
+        match self {
+            Link::Serial(serial) => return serial.discard_held(),
+            Link::Tcp(_) => {}
+            Link::Rfc2217(server) => server.discard_held(),
+        }
+        false
+    }
+
     pub async fn set_line(&mut self, line: Line) -> Result<(), LineError> {
         match self {
             Link::Serial(serial) => serial.set_line(line),

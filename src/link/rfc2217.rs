@@ -5,7 +5,7 @@ use std::io::{self, Read};
 use std::time::Duration;
 
 use super::telnet::{self, Telnet};
-use crate::model::{Line, LineErrors, Pins};
+use crate::model::{Flow, Line, LineErrors, Pins};
 use crate::platform::serial::LineError;
 use crate::platform::tcp::Tcp;
 use crate::time::millis;
@@ -23,13 +23,15 @@ pub struct Rfc2217 {
     /// The data that came while an answer was awaited.
     backlog: VecDeque<u8>,
     line: Option<Line>,
+    flow: Flow,
 }
 
 impl Rfc2217 {
     /// `None` if the server does not speak telnet at all.
     pub async fn negotiate(mut tcp: Tcp) -> io::Result<Option<Rfc2217>> {
         tcp.write(&telnet::greeting())?;
-        let mut port = Rfc2217 { tcp, telnet: Telnet::default(), backlog: VecDeque::new(), line: None };
+        let mut port =
+            Rfc2217 { tcp, telnet: Telnet::default(), backlog: VecDeque::new(), line: None, flow: Flow::None };
         port.await_answer(ANSWER_TIMEOUT, |telnet| telnet.has_com_port.is_some()).await?;
         if port.has_com_port() {
             port.tcp.write(&telnet::set_up())?;
@@ -65,6 +67,9 @@ impl Rfc2217 {
             return Ok(());
         }
         (self.line, self.telnet.baud, self.telnet.has_set_framing) = (None, None, false);
+        if std::mem::replace(&mut self.flow, line.flow) != line.flow {
+            self.tcp.write(&telnet::set_flow(line.flow))?;
+        }
         self.tcp.write(&telnet::set_line(line))?;
         self.await_answer(ANSWER_TIMEOUT, |telnet| telnet.baud.is_some()).await?;
         self.await_answer(FRAMING_TIMEOUT, |telnet| telnet.has_set_framing).await?;
@@ -99,6 +104,13 @@ impl Rfc2217 {
 
     pub fn take_errors(&mut self) -> Option<LineErrors> {
         Some(std::mem::take(&mut self.telnet.errors)).filter(|errors| *errors != LineErrors::default())
+    }
+
+    /// Has the server drop what flow control may have held back. A broken connection shows at the next read.
+    pub fn discard_held(&mut self) {
+        if self.flow != Flow::None {
+            let _ = self.tcp.write(&telnet::purge_unsent());
+        }
     }
 
     pub fn write(&mut self, bytes: &[u8]) -> io::Result<()> {

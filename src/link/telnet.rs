@@ -1,6 +1,6 @@
 //! Telnet (RFC 854) and its COM port option (RFC 2217), without I/O.
 
-use crate::model::{Line, LineErrors, Parity};
+use crate::model::{Flow, Line, LineErrors, Parity};
 
 const SE: u8 = 240;
 const SB: u8 = 250;
@@ -21,6 +21,7 @@ const SET_PARITY: u8 = 3;
 const SET_STOPSIZE: u8 = 4;
 const SET_CONTROL: u8 = 5;
 const SET_LINESTATE_MASK: u8 = 10;
+const PURGE_DATA: u8 = 12;
 /// A server's commands are the client's plus 100.
 const SERVER_BAUDRATE: u8 = 101;
 const SERVER_STOPSIZE: u8 = 104;
@@ -44,7 +45,7 @@ pub fn greeting() -> Vec<u8> {
 
 /// Turns flow control off, and asks for a report of each overrun, parity error, framing error and break.
 pub fn set_up() -> Vec<u8> {
-    [command(SET_CONTROL, &[1]), command(SET_LINESTATE_MASK, &[0b1_1110])].concat()
+    [set_flow(Flow::None), command(SET_LINESTATE_MASK, &[0b1_1110])].concat()
 }
 
 pub fn set_line(line: Line) -> Vec<u8> {
@@ -53,9 +54,23 @@ pub fn set_line(line: Line) -> Vec<u8> {
         Parity::Odd => 2,
         Parity::Even => 3,
     };
-    let bytes = [(SET_DATASIZE, 8), (SET_PARITY, parity), (SET_STOPSIZE, line.framing.stop_bits)];
+    let bytes = [(SET_DATASIZE, line.framing.data_bits), (SET_PARITY, parity), (SET_STOPSIZE, line.framing.stop_bits)];
     let framing = bytes.into_iter().flat_map(|(code, value)| command(code, &[value]));
     command(SET_BAUDRATE, &line.baud.to_be_bytes()).into_iter().chain(framing).collect()
+}
+
+pub fn set_flow(flow: Flow) -> Vec<u8> {
+    let code = match flow {
+        Flow::None => 1,
+        Flow::XonXoff => 2,
+        Flow::RtsCts => 3,
+    };
+    command(SET_CONTROL, &[code])
+}
+
+/// Has the server drop what it has not yet sent to the device.
+pub fn purge_unsent() -> Vec<u8> {
+    command(PURGE_DATA, &[2])
 }
 
 pub fn set_pins(dtr: Option<bool>, rts: Option<bool>) -> Vec<u8> {

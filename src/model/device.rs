@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::address::DeviceAddress;
 use super::field::{BadAlarm, CommSetting, FieldId, Limits};
-use super::line::{Line, Pins, parse_baud};
+use super::line::{Flow, Line, Pins, parse_baud};
 use super::profile::{BadName, Profile, Timing, choose_fields};
 use super::protocol::Addresses;
 use super::transport::Transport;
@@ -106,7 +106,11 @@ impl Device {
 
     /// What to type to reach it.
     pub fn target(&self) -> String {
-        format!("{}@{},{},{}", self.with_address(&self.profile_spec), self.port, self.line.baud, self.line.framing)
+        let Line { baud, framing, flow } = self.line;
+        // `none` is needed only to override a profile.
+        let is_usual = flow == Flow::None && self.profile.line.flow == Flow::None;
+        let flow = if is_usual { String::new() } else { format!(",{flow}") };
+        format!("{}@{},{baud},{framing}{flow}", self.with_address(&self.profile_spec), self.port)
     }
 
     /// Its target for use in a message. Line settings are left out where they have no effect.
@@ -169,6 +173,6 @@ impl Device {
             CommSetting::Parity => framing.parity = text.parse().ok()?,
             CommSetting::StopBits => framing.stop_bits = text.parse().ok().filter(|bits| (1..=2).contains(bits))?,
         }
-        Some(moved)
+        moved.line.framing.is_supported().then_some(moved)
     }
 }

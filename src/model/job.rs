@@ -10,7 +10,7 @@ use super::address::FamilyId;
 use super::device::Device;
 use super::failure::Failure;
 use super::field::FieldId;
-use super::line::Framing;
+use super::line::{Flow, Framing};
 use super::profile::Profile;
 use super::request::Request;
 use super::value::Value;
@@ -65,6 +65,7 @@ pub struct Scan {
     pub framings: Vec<Framing>,
     pub addresses: Vec<RangeInclusive<u8>>,
     pub families: Vec<FamilyId>,
+    pub flow: Flow,
     pub listen: Duration,
     /// How long to wait for each address. `None` does not wait, and catches replies as they come in late.
     pub timeout: Option<Duration>,

@@ -21,6 +21,8 @@ pub struct Protocol {
     pub takes_commands: bool,
     /// The device is a USB port itself. Bytes go both ways at once, nothing echoes them, and the baud has no effect.
     pub is_usb: bool,
+    /// Its frames are text.
+    pub is_text: bool,
     /// A sample is put together from the replies to a round of requests, and not from one frame.
     pub polls_in_rounds: bool,
     pub raw_fields: Option<RawFields>,
@@ -75,6 +77,7 @@ impl Protocol {
             stream: None,
             takes_commands: true,
             is_usb: false,
+            is_text: false,
             polls_in_rounds: false,
             raw_fields: None,
             overlap: |_, _| false,

@@ -47,12 +47,12 @@ impl Pty {
         pty::grantpt(&master)?;
         pty::unlockpt(&master)?;
         let slave = PathBuf::from(pty::ptsname(&master, vec![])?.to_string_lossy().into_owned());
-        let mut settings = termios::tcgetattr(&master)?;
+        let (mut settings, framing) = (termios::tcgetattr(&master)?, line.framing.in_octets());
         settings.make_raw();
         settings.set_speed(line.baud)?;
-        settings.input_modes.set(InputModes::INPCK, line.framing.parity != Parity::None);
-        settings.control_modes.set(ControlModes::PARODD, line.framing.parity == Parity::Odd);
-        settings.control_modes.set(ControlModes::CSTOPB, line.framing.stop_bits == 2);
+        settings.input_modes.set(InputModes::INPCK, framing.parity != Parity::None);
+        settings.control_modes.set(ControlModes::PARODD, framing.parity == Parity::Odd);
+        settings.control_modes.set(ControlModes::CSTOPB, framing.stop_bits == 2);
         termios::tcsetattr(open_slave(&slave)?, OptionalActions::Now, &settings)?;
         // A link that a killed simulator left behind is replaced. Anything else is not ours to remove.
         if std::fs::read_link(link).is_ok_and(|target| target.starts_with("/dev/pts") || !link.exists()) {
@@ -71,7 +71,7 @@ impl Pty {
             false => Parity::None,
         };
         let stop_bits = 1 + u8::from(settings.control_modes.contains(ControlModes::CSTOPB));
-        Ok(Line { baud: settings.output_speed().max(1), framing: Framing { parity, stop_bits } })
+        Ok(Line { framing: Framing { data_bits: 8, parity, stop_bits }, ..Line::n1(settings.output_speed().max(1)) })
     }
 
     /// Waits for input or for `timeout`. With no client it returns at once.

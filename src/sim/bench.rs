@@ -1,4 +1,6 @@
 //! Simulated devices on a simulated two-wire line. No I/O and no clock.
+//!
+//! The wire carries octets. Each end adds and removes the top bit of a 7-bit framing, so a master at 8N1 sees it.
 
 use std::time::Duration;
 
@@ -10,6 +12,23 @@ use crate::time::{Time, millis};
 /// Bytes reach the master in pieces of about this much wire time, as from a UART's FIFO.
 const PIECE: Duration = millis(4);
 const MOST_TRANSMISSIONS: usize = 8192;
+
+/// Two ends that agree in this receive each other's octets.
+fn wire(line: Line) -> Line {
+    Line { framing: line.framing.in_octets(), ..Line::n1(line.baud) }
+}
+
+fn octets(line: Line, characters: &[u8]) -> Vec<u8> {
+    characters.iter().map(|&character| line.framing.to_octet(character)).collect()
+}
+
+/// What a device at `line` makes of `octets`. As from a terminal driver, a character with the wrong parity is a NUL.
+fn received(line: Line, octets: &[u8]) -> Vec<u8> {
+    let checked = |&octet: &u8| if line.framing.to_octet(octet) == octet { octet } else { line.framing.to_octet(0) };
+    let mut characters: Vec<u8> = octets.iter().map(checked).collect();
+    line.framing.to_characters(&mut characters);
+    characters
+}
 
 struct Transmission {
     start: Time,
@@ -78,7 +97,7 @@ impl Bench {
         let end = start + line.wire_time(bytes.len());
         let silence = start - self.busy_until;
         (self.master_until, self.busy_until) = (end, self.busy_until.max(earliest + line.wire_time(bytes.len())));
-        let mut bytes = bytes.to_vec();
+        let mut bytes = octets(line, bytes);
         self.faults.address = None;
         if self.faults.strikes(Fault::Echo) {
             let lag = if self.faults.strikes(Fault::Split) { millis(16) } else { Duration::ZERO };
@@ -97,8 +116,9 @@ impl Bench {
             let (streams, own_line) = (instrument.device().streams(), instrument.device().line);
             self.faults.address = instrument.device().bus_address().number();
             let adapts = !streams && self.faults.strikes(Fault::AnyLine);
-            let replies = if own_line == line || adapts {
-                instrument.hear(end, silence, &bytes, &mut self.faults)
+            let replies = if wire(own_line) == wire(line) || adapts {
+                let heard = received(if adapts { line } else { own_line }, &bytes);
+                instrument.hear(end, silence, &heard, &mut self.faults)
             } else {
                 vec![]
             };
@@ -111,8 +131,8 @@ impl Bench {
         }
     }
 
-    fn transmit(&mut self, mut start: Time, line: Line, mut bytes: Vec<u8>, on_the_wire: bool) {
-        let faults = &mut self.faults;
+    fn transmit(&mut self, mut start: Time, line: Line, characters: Vec<u8>, on_the_wire: bool) {
+        let (faults, mut bytes) = (&mut self.faults, octets(line, &characters));
         if bytes.is_empty() || faults.strikes(Fault::Silent) || self.transmissions.len() >= MOST_TRANSMISSIONS {
             return;
         }
@@ -157,7 +177,7 @@ impl Bench {
             && due <= now
         {
             let piece = &first.bytes[first.delivered..end];
-            if first.line == line {
+            if wire(first.line) == wire(line) {
                 heard.extend_from_slice(piece);
             } else {
                 let count = (piece.len() as u64 * u64::from(line.baud) / u64::from(first.line.baud)).clamp(1, 64);
@@ -171,6 +191,7 @@ impl Bench {
                 self.transmissions.remove(0);
             }
         }
+        line.framing.to_characters(&mut heard);
         heard
     }
 }

@@ -57,6 +57,9 @@ impl JobRunner {
             _ if failure.is_fatal() || matches!(failure, Failure::Implausible(_)) => failure.to_string(),
             _ if failure.is_refusal() => format!("{name}: {failure}"),
             _ if bus.state().link.has_cause() => format!("{name}: {failure}. Tried {tried}"),
+            _ if let Some(hint) = device.line.silence_hint().filter(|_| device.transport().sets_line()) => {
+                format!("{name}: {failure}. Tried {tried}. Check the {}. {hint}", device.transport().checks())
+            }
             _ => format!("{name}: {failure}. Tried {tried}. Check the {}, or try a scan", device.transport().checks()),
         })
     }

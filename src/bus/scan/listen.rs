@@ -30,10 +30,12 @@ fn frames(families: &Families, device: Option<Device>, line: Line, bytes: &[u8])
 /// The lines to listen at: those asked for, those of the streaming devices that we know, and then the common ones.
 fn likely_lines(scanner: &Scanner<'_>) -> Vec<Line> {
     let framings = if scanner.scan.framings.is_empty() { &[Framing::N1][..] } else { &scanner.scan.framings };
-    let given = scanner.scan.bauds.iter().flat_map(|&baud| framings.iter().map(move |&framing| Line { baud, framing }));
+    let flow = scanner.scan.flow;
+    let given =
+        scanner.scan.bauds.iter().flat_map(|&baud| framings.iter().map(move |&framing| Line { baud, framing, flow }));
     let streaming =
         scanner.scan.profiles.iter().filter(|profile| profile.protocol.stream.is_some()).map(|profile| profile.line);
-    let even = [19_200, 9600].map(|baud| Line { baud, framing: Framing::E1 });
+    let even = [19_200, 9600].map(|baud| Line { framing: Framing::E1, ..Line::n1(baud) });
     let common = [9600, 19_200].map(Line::n1).into_iter().chain(even).chain([38_400, 57_600, 4800, 2400].map(Line::n1));
     let lines: IndexSet<Line> = given.chain(streaming).chain(common).collect();
     lines.into_iter().take(if scanner.transport.sets_line() { usize::MAX } else { 1 }).collect()

@@ -10,7 +10,9 @@ use indexmap::IndexMap;
 
 use crate::bus::task_handle::BusHandle;
 use crate::bus::transaction::Transaction;
-use crate::model::{Device, DeviceAddress, Failure, FamilyId, Frame, Framing, Line, Profile, Request, Scan, Transport};
+use crate::model::{
+    Device, DeviceAddress, Failure, FamilyId, Flow, Frame, Framing, Line, Profile, Request, Scan, Transport,
+};
 use crate::time::millis;
 
 #[async_trait(?Send)]
@@ -100,7 +102,9 @@ pub fn ranked_lines(
     allows: impl Fn(Line) -> bool,
 ) -> Vec<(Line, u32)> {
     let at_baud = |(baud, a)| {
-        ranked(&scan.framings, &FRAMINGS).into_iter().map(move |(framing, b)| (Line { baud, framing }, a + b))
+        ranked(&scan.framings, &FRAMINGS)
+            .into_iter()
+            .map(move |(framing, b)| (Line { baud, framing, flow: scan.flow }, a + b))
     };
     let lines = ranked(&scan.bauds, usual_bauds).into_iter().flat_map(at_baud).filter(|(line, _)| allows(*line));
     lines.take(if transport.sets_line() { usize::MAX } else { 1 }).collect()
@@ -123,7 +127,8 @@ pub fn factory_requests(
     lines: &[(Line, u32)],
     request_for: impl Fn(&Device) -> Option<Request>,
 ) -> IndexMap<Line, Vec<Request>> {
-    let allows_any = transport.sets_line() && scan.bauds.is_empty() && scan.framings.is_empty();
+    let allows_any =
+        transport.sets_line() && scan.bauds.is_empty() && scan.framings.is_empty() && scan.flow == Flow::None;
     let mut requests = IndexMap::<Line, Vec<Request>>::new();
     for profile in scan.profiles.iter().filter(|it| it.protocol.family == family && it.protocol.stream.is_none()) {
         let device = Device::new(profile.clone(), "");

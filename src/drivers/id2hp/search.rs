@@ -39,7 +39,9 @@ impl Search for Id2hpSearch {
         }
         // Probes are seldom moved to a slow baud. So if the user names one, we try it only if probes were asked for too.
         let allows = |it: Line| {
-            it.framing == Framing::N1 && (scan.bauds.is_empty() || scan.families == [FAMILY] || it.baud >= 57_600)
+            it.framing == Framing::N1
+                && it.check_binary().is_ok()
+                && (scan.bauds.is_empty() || scan.families == [FAMILY] || it.baud >= 57_600)
         };
         let lines = ranked_lines(scan, transport, &BAUDS, allows);
         let sweep = |line: Line, pass, requests| {

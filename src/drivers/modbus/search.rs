@@ -93,7 +93,7 @@ impl Search for ModbusSearch {
     }
 
     fn sweeps(&self, scan: &Scan, transport: Transport) -> Vec<Sweep> {
-        let lines = ranked_lines(scan, transport, &BAUDS, |_| true);
+        let lines = ranked_lines(scan, transport, &BAUDS, |line| line.check_binary().is_ok());
         let first_register = |device: &Device| {
             block_of(&nth_read(device, 0)).map(|block| read_request(device.address, Block { count: 1, ..block }))
         };

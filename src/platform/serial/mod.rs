@@ -1,9 +1,13 @@
 //! A serial port. It uses no serial library, because the order of the system calls matters: libraries take several
 //! calls to enter raw mode, and unlock a port that they failed to lock.
+//!
+//! The port always runs at 8 data bits, since pseudo-terminals and some adapters cannot do 7. With a 7-bit framing we
+//! make and check the top bit ourselves, which also shows the parity errors that many drivers keep quiet about.
 
 #[cfg_attr(target_os = "linux", path = "linux.rs")]
 #[cfg_attr(not(target_os = "linux"), path = "other_systems.rs")]
 mod extensions;
+mod flow_control;
 mod parmrk;
 
 use std::fs::File;
@@ -19,8 +23,9 @@ use tokio::io::Interest;
 use tokio::io::unix::AsyncFd;
 
 use super::{holders, nonblocking, ports};
-use crate::model::{Line, LineErrors, Parity, Pins};
+use crate::model::{Flow, Framing, Line, LineErrors, Parity, Pins};
 use extensions::Extensions;
+use flow_control::SendQueue;
 use parmrk::ParmrkDecoder;
 
 #[derive(Debug, thiserror::Error)]
@@ -68,24 +73,29 @@ pub struct Serial {
     /// The line settings in force, and the termios that the driver reported for them.
     applied: Option<(Line, Termios)>,
     parmrk: ParmrkDecoder,
+    /// The wrong top bits of 7-bit characters, since the errors were last taken.
+    top_bit_errors: LineErrors,
+    queue: SendQueue,
 }
 
 /// Whether the kernel is asked to mark damaged bytes. A pseudo-terminal damages none, but it still needs this when
 /// there is parity: INPCK is the only sign of our parity that the program at its other end can see.
 fn uses_parmrk(line: Line, is_pty: bool) -> bool {
-    !is_pty || line.framing.parity != Parity::None
+    !is_pty || line.framing.in_octets().parity != Parity::None
 }
 
-/// Raw, with no flow control. It is built from nothing, so that it can be set without first reading the old settings.
+/// Raw mode. It is built from nothing, so that it can be set without first reading the old settings.
 fn raw_settings(line: Line, is_pty: bool) -> io::Result<Termios> {
     // SAFETY: it holds only integers and sets of bits.
     let mut settings: Termios = unsafe { std::mem::zeroed() };
     settings.control_modes = ControlModes::CS8 | ControlModes::CREAD | ControlModes::CLOCAL | ControlModes::HUPCL;
-    settings.control_modes.set(ControlModes::PARENB, line.framing.parity != Parity::None);
-    settings.control_modes.set(ControlModes::PARODD, line.framing.parity == Parity::Odd);
-    settings.control_modes.set(ControlModes::CSTOPB, line.framing.stop_bits == 2);
+    let framing = line.framing.in_octets();
+    settings.control_modes.set(ControlModes::PARENB, framing.parity != Parity::None);
+    settings.control_modes.set(ControlModes::PARODD, framing.parity == Parity::Odd);
+    settings.control_modes.set(ControlModes::CSTOPB, framing.stop_bits == 2);
     settings.input_modes.set(InputModes::INPCK | InputModes::PARMRK, uses_parmrk(line, is_pty));
     settings.special_codes[SpecialCodeIndex::VMIN] = 1;
+    flow_control::configure(&mut settings, line);
     // The input speed then follows the output speed. A separate one would persist and confuse the next program.
     settings.set_output_speed(line.baud)?;
     Ok(settings)
@@ -127,7 +137,9 @@ impl Serial {
         flock(&file, FlockOperation::NonBlockingLockExclusive)?;
         termios::ioctl_tiocexcl(&file)?;
         let (path, extensions, parmrk) = (path.into(), Extensions::new(&file), ParmrkDecoder::default());
-        let serial = Serial { registration: None, file, path, is_pty, extensions, applied: None, parmrk };
+        let (top_bit_errors, queue) = (LineErrors::default(), SendQueue::default());
+        let serial =
+            Serial { registration: None, file, path, is_pty, extensions, applied: None, parmrk, top_bit_errors, queue };
         if is_open_elsewhere {
             termios::tcsetattr(&serial.file, OptionalActions::Now, &raw)?;
         }
@@ -163,6 +175,7 @@ impl Serial {
         if self.applied.as_ref().is_some_and(|applied| applied.0 == line) {
             return Ok(());
         }
+        self.discard_held();
         let settings = self.apply(line)?;
         let (fastest, reported) = (extensions::uart_limit(&self.file), settings.output_speed().max(1));
         let actual = fastest.map_or(reported, |fastest| fastest / ((fastest + reported / 2) / reported).max(1));
@@ -207,7 +220,7 @@ impl Serial {
             match nonblocking(self.file.read(buffer))? {
                 0 if ready.ready().is_read_closed() => return Err(io::ErrorKind::UnexpectedEof.into()),
                 0 => ready.clear_ready(),
-                count => return Ok(self.decode_parmrk(&mut buffer[..count])),
+                count => return Ok(self.decode(&mut buffer[..count])),
             }
         }
     }
@@ -215,39 +228,71 @@ impl Serial {
     pub fn read_now(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         self.registration = None;
         let count = nonblocking(self.file.read(buffer))?;
-        Ok(self.decode_parmrk(&mut buffer[..count]))
+        Ok(self.decode(&mut buffer[..count]))
     }
 
-    fn decode_parmrk(&mut self, bytes: &mut [u8]) -> usize {
-        match &self.applied {
+    fn framing(&self) -> Framing {
+        self.applied.as_ref().map_or(Framing::N1, |(line, _)| line.framing)
+    }
+
+    fn flow(&self) -> Flow {
+        self.applied.as_ref().map_or(Flow::None, |(line, _)| line.flow)
+    }
+
+    /// Turns what the kernel gave into characters, in place, and returns how many there are.
+    fn decode(&mut self, bytes: &mut [u8]) -> usize {
+        let count = match &self.applied {
             Some((line, _)) if uses_parmrk(*line, self.is_pty) => self.parmrk.decode(bytes),
             _ => bytes.len(),
-        }
+        };
+        self.top_bit_errors += self.framing().to_characters(&mut bytes[..count]);
+        count
     }
 
     /// The line errors since the last call. `Some` means that the bytes last read may be damaged.
     pub fn take_errors(&mut self) -> Option<LineErrors> {
         let marked = std::mem::take(&mut self.parmrk.marked);
         // A mark does not say whether the parity or the stop bit was wrong. The driver's counts do, where it has any.
-        let has_parity = self.applied.as_ref().is_some_and(|applied| applied.0.framing.parity != Parity::None);
+        let has_parity = self.framing().in_octets().parity != Parity::None;
         let (parity, framing) = if has_parity { (marked, 0) } else { (0, marked) };
         let counted = self.extensions.take_errors(&self.file);
-        let errors = counted.unwrap_or(LineErrors { parity, framing, ..LineErrors::default() });
+        let mut errors = counted.unwrap_or(LineErrors { parity, framing, ..LineErrors::default() });
+        errors += std::mem::take(&mut self.top_bit_errors);
         (marked > 0 || errors != LineErrors::default()).then_some(errors)
     }
 
     pub fn write(&mut self, bytes: &[u8]) -> io::Result<()> {
+        let octets: Vec<u8> = bytes.iter().map(|&character| self.framing().to_octet(character)).collect();
+        if self.flow() != Flow::None {
+            self.queue.push(&octets);
+            return self.send_held().map(drop);
+        }
         // Closing a port waits up to 30 s for what it has not sent, and stale requests must not go out later.
-        self.file.write_all(bytes).inspect_err(|_| _ = tcflush(&self.file, QueueSelector::OFlush))
+        self.file.write_all(&octets).inspect_err(|_| _ = tcflush(&self.file, QueueSelector::OFlush))
+    }
+
+    /// Sends what flow control has held back, if it now may. Returns whether any is left.
+    pub fn send_held(&mut self) -> io::Result<bool> {
+        let flow = self.flow();
+        Ok(flow != Flow::None && self.queue.send(&self.file, flow)?)
+    }
+
+    /// Drops what flow control has held back. Returns whether there was any.
+    pub fn discard_held(&mut self) -> bool {
+        let flow = self.flow();
+        flow != Flow::None && self.queue.discard(&self.file, flow)
     }
 }
 
 /// The port may have been unplugged, so none of this need succeed.
 impl Drop for Serial {
     fn drop(&mut self) {
-        // The next program might not expect each FF to be doubled.
+        self.discard_held();
         if let Ok(mut settings) = termios::tcgetattr(&self.file) {
+            // The next program might not expect each FF to be doubled.
             settings.input_modes.remove(InputModes::PARMRK);
+            // Closing would wait up to 30 s for CTS or XON, if an adapter still has bytes of ours.
+            flow_control::switch_off(&mut settings);
             let _ = termios::tcsetattr(&self.file, OptionalActions::Now, &settings);
         }
         self.extensions.restore(&self.file);

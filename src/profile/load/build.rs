@@ -26,7 +26,7 @@ pub fn build(file: &ProfileFile, own: &mut impl ProtocolSchema, protocol: Protoc
         Some(name) => check_name(name, document)?,
         None => name_from_file(document.file),
     };
-    let (line, other_bauds, pins) = line_of(written.line.as_ref().map(|line| line.get_ref()))
+    let (line, other_bauds, pins) = line_of(written.line.as_ref().map(|line| line.get_ref()), protocol.is_text)
         .map_err(|why| document.error(written.line.as_ref().map(|line| line.span()), why))?;
 
     let names = Names(written.fields.keys().map(|name| name.get_ref().as_str()).collect());
@@ -108,12 +108,16 @@ fn each<A, B>(
     written.iter().map(|item| build(item.get_ref()).map_err(|why| document.error(Some(item.span()), why))).collect()
 }
 
-fn line_of(written: Option<&schema::Line>) -> Result<(Line, Vec<u32>, Pins), Mistake> {
+fn line_of(written: Option<&schema::Line>, is_text: bool) -> Result<(Line, Vec<u32>, Pins), Mistake> {
     let usual = schema::Line::default();
     let written = written.unwrap_or(&usual);
     let checked = |baud: &u32| parse_baud(&baud.to_string());
     let framing = written.framing.as_deref().map_or(Ok(Framing::N1), str::parse)?;
-    let line = Line { baud: checked(&written.baud.unwrap_or(9600))?, framing };
+    let flow = written.flow.as_deref().map(str::parse).transpose()?.unwrap_or_default();
+    let line = Line { baud: checked(&written.baud.unwrap_or(9600))?, framing, flow };
+    if !is_text {
+        line.check_binary()?;
+    }
     let pins = Pins { dtr: written.dtr, rts: written.rts, rs485: written.rs485 };
     Ok((line, written.other_bauds.iter().map(checked).collect::<Result<_, _>>()?, pins))
 }

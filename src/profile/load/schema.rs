@@ -32,6 +32,7 @@ pub struct File {
 pub struct Line {
     pub baud: Option<u32>,
     pub framing: Option<String>,
+    pub flow: Option<String>,
     pub other_bauds: Vec<u32>,
     pub dtr: Option<bool>,
     pub rts: Option<bool>,

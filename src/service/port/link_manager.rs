@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use crate::bus::Bus;
 use crate::link::{Link, LinkError};
-use crate::model::{Line, LogEvent, Note, Pins, Transport};
+use crate::model::{Flow, Line, LogEvent, Note, Pins, Transport};
 use crate::platform::adapter::AdapterTracker;
 use crate::platform::serial::{LineError, SerialError};
 use crate::platform::{clock, ports};
@@ -17,6 +17,8 @@ const DUPLICATE_CHECK: Duration = millis(1000);
 /// While there is trouble, the interval between checks for other programs doubles from the first to the longest.
 const FIRST_USERS_CHECK: Duration = Duration::from_secs(5);
 const LONGEST_USERS_CHECK: Duration = Duration::from_secs(600);
+/// How long the last bytes may wait for CTS or XON before the port is closed.
+const LINGER: Duration = millis(500);
 
 #[derive(Default)]
 pub struct LinkManager {
@@ -33,6 +35,7 @@ pub struct LinkManager {
     /// The levels that the open link has been given.
     applied_pins: Option<Pins>,
     warned_of_pins: bool,
+    warned_of_flow: bool,
 }
 
 pub fn warn(bus: &mut Bus, text: String) {
@@ -108,6 +111,36 @@ impl LinkManager {
         self.link = None;
         self.adapter.iter_mut().for_each(AdapterTracker::check_for_duplicate);
         bus.link_down(clock::now(), why);
+    }
+
+    /// Returns whether flow control still holds bytes back, so that this must be called again soon.
+    pub fn send_held(&mut self) -> bool {
+        // A broken link shows at the next read.
+        self.link.as_mut().is_some_and(|link| link.send_held().unwrap_or(false))
+    }
+
+    /// A request that has been given up must not go out later: its reply could pass for another's. Returns whether
+    /// there was one.
+    pub fn discard_held(&mut self, bus: &mut Bus) -> bool {
+        let was_held = self.link.as_mut().is_some_and(Link::discard_held);
+        if was_held && !std::mem::replace(&mut self.warned_of_flow, true) {
+            let (why, advice) = match bus.line().flow {
+                Flow::XonXoff => ("XOFF came, and no XON", "Check the baud, or"),
+                _ => ("CTS is low", "Check that wire and the device's handshake setting, or"),
+            };
+            let port = &bus.setup().port;
+            warn(bus, format!("a request was not sent on {port}: {why}. {advice} end the target with ,none"));
+        }
+        was_held
+    }
+
+    pub fn close(&mut self, bus: &mut Bus) {
+        let deadline = clock::now() + LINGER;
+        while self.send_held() && clock::now() < deadline {
+            std::thread::sleep(millis(4));
+        }
+        self.discard_held(bus);
+        self.link = None;
     }
 
     pub async fn set_line(&mut self, bus: &mut Bus, line: Line) {

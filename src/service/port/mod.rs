@@ -113,7 +113,7 @@ impl PortTask {
 
     async fn finish(mut self) {
         // The port gets its settings back before anything that may stall.
-        self.manager.link = None;
+        self.manager.close(&mut self.bus);
         if self.is_removed {
             self.bus.set_devices(clock::now(), vec![], false);
         }
@@ -161,6 +161,7 @@ impl PortTask {
                         self.manager.set_line(&mut self.bus, *line).await;
                         can_wait = false;
                     }
+                    (Entry::Note(Note::Settled), Some(_)) => can_wait &= !self.manager.discard_held(&mut self.bus),
                     (Entry::Note(Note::Setup(_)), Some(_)) => can_wait &= self.manager.set_pins(&mut self.bus),
                     _ => {}
                 },
@@ -208,7 +209,7 @@ impl PortTask {
 
     async fn wait(&mut self, wake: Time, buffer: &mut [u8]) {
         let wake = wake.min(self.manager.open_at(&self.bus));
-        let longest = if self.log.is_busy() { millis(4) } else { Duration::from_secs(60) };
+        let longest = if self.manager.send_held() || self.log.is_busy() { millis(4) } else { Duration::from_secs(60) };
         let wait = (wake.min(self.manager.checks_due()) - clock::now()).min(longest);
         let batching = self.bus.is_only_streaming();
         let (mut read, mut command) = (None, None);

@@ -109,7 +109,7 @@ impl Live {
             return self.start_scan(id, grouped.scan(&self.profiles), store).map(|()| PaneId::Port(id));
         };
         let usual = setup.devices.first().map_or(setup.line.unwrap_or(device.line), |first| first.line);
-        let line = Line { baud: target.baud.unwrap_or(usual.baud), framing: target.framing.unwrap_or(usual.framing) };
+        let line = target.line.over(Line { flow: device.line.flow, ..usual });
         let device = Arc::new(Device { line, port: setup.port.clone(), ..device });
         sharing::conflict(&setup.devices, &device).map_or(Ok(()), Err)?;
         self.end_scan(id);
