@@ -216,8 +216,9 @@ impl Bus {
         }
         let mut state = self.state.borrow_mut();
         if state.transactions.frame_count().is_none() && !state.traffic.framer().unframed().is_empty() {
+            let pause = state.traffic.framer().allowed_pause().unwrap_or_default();
             let idle_at =
-                state.traffic.activity().last_heard + if state.setup.has_stream() { STREAM_IDLE } else { IDLE };
+                state.traffic.activity().last_heard + pause + if state.setup.has_stream() { STREAM_IDLE } else { IDLE };
             if now < idle_at && !self.is_finished() {
                 return state.scheduler.wake_by(idle_at);
             }

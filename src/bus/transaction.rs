@@ -103,6 +103,9 @@ impl Transactions {
             (true, false) if is_unproven => last_heard + PIECE_GAP.max(gap + pause),
             (true, false) => last_heard + gap + pause,
             (true, true) => last_heard + PIECE_GAP,
+            (false, _) if let Some(allowed) = framer.allowed_pause() => {
+                return deadline.max(last_heard + allowed + PIECE_GAP);
+            }
             (false, _) if framer.holds_whole_reply() => last_heard + PIECE_GAP,
             (false, true) => deadline.max(last_heard + PIECE_GAP),
             (false, false) => deadline,

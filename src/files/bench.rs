@@ -11,7 +11,7 @@ use super::profiles::{Profiles, is_path};
 use super::sharing;
 use super::target::Target;
 use crate::document::{BadFile, Document, Span, Words};
-use crate::model::{Device, Field, Limits, Pins, Polarity, Transport, choose_fields};
+use crate::model::{Device, Field, Flow, Limits, Pins, Polarity, Transport, choose_fields};
 use crate::platform::ports;
 
 const FORMAT: u32 = 1;
@@ -114,8 +114,15 @@ pub fn render(devices: &[Arc<Device>]) -> String {
         let spec = if is_path(&device.profile_spec) { std::fs::canonicalize(&device.profile_spec).ok() } else { None };
         let profile_spec = spec.map_or(device.profile_spec.clone(), |path| path.to_string_lossy().into());
         let port = stable_port_name(&device.port);
-        let mut lines =
-            vec![format!("target = {}", quoted(&Device { profile_spec, port, ..Device::clone(device) }.target()))];
+        let mut target = Device { profile_spec, port, ..Device::clone(device) }.target();
+        // A target that gives no flow control would take its neighbour's.
+        let is_neighbour = |other: &&Arc<Device>| other.port == device.port;
+        if [device.line.flow, device.profile.line.flow] == [Flow::None; 2]
+            && devices.iter().filter(is_neighbour).any(|other| other.line.flow != Flow::None)
+        {
+            target += ",none";
+        }
+        let mut lines = vec![format!("target = {}", quoted(&target))];
         lines.extend(device.label.as_deref().map(|label| format!("label = {}", quoted(label))));
         let (own, usual) = (device.timing, device.profile.timing);
         let timings = [

@@ -25,6 +25,11 @@ pub trait Codec: FrameFinder + ReplyMatcher + Dissector + Send + Sync {
         typed.into()
     }
 
+    /// The bytes of a whole frame that has been typed as text, if `text` is meant as one.
+    fn parse_typed(&self, _text: &str) -> Option<Vec<u8>> {
+        None
+    }
+
     /// The silence that must come before `request`.
     fn frame_gap(&self, _request: &Request, line: Line) -> Duration {
         line.frame_gap()
@@ -83,8 +88,19 @@ pub trait FrameFinder {
         false
     }
 
+    /// Whether the checksum is too weak to vouch for a frame that came with a line error.
+    fn relies_on_parity(&self, _kind: FrameKind) -> bool {
+        false
+    }
+
     fn longest_frame(&self) -> usize {
         LONGEST_FRAME
+    }
+
+    /// If `unframed` ends in part of a frame, and the protocol lets the sender pause there: for how long. It must be
+    /// `None` from some length on, since a reply is awaited beyond its timeout for as long as this is not.
+    fn allowed_pause(&self, _awaited: Option<&Request>, _unframed: &[u8]) -> Option<Duration> {
+        None
     }
 }
 

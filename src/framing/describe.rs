@@ -29,6 +29,7 @@ pub fn summary(codecs: &Codecs, frame: &Frame) -> String {
     match frame.verdict {
         Verdict::Ok | Verdict::Unchecked => content(),
         Verdict::Echo => "echo of our request".into(),
+        Verdict::BadCrc if frame.wanted.is_none() => codecs.of(frame.kind.family).describe_bad_checksum(frame),
         Verdict::BadCrc => {
             let (cause, checksums) = checksum_fault(frame).unwrap_or_default();
             format!("{}: {checksums}", cause.unwrap_or("bad CRC"))

@@ -21,6 +21,11 @@ pub trait Dissector {
         format!("cut short after {} bytes", frame.bytes.len())
     }
 
+    /// One line for a frame with the verdict [`Verdict::BadCrc`] whose checksum is not plain bytes at one place.
+    fn describe_bad_checksum(&self, _frame: &Frame) -> String {
+        "bad checksum".into()
+    }
+
     /// The parts that the protocol defines, apart from the profile's fields.
     fn parts(&self, _frame: &Frame, _profile: Option<&Profile>) -> Vec<Part> {
         vec![]

@@ -3,6 +3,7 @@
 
 use std::collections::VecDeque;
 use std::sync::Arc;
+use std::time::Duration;
 
 use super::codec::{Fit, Listening, Piece, SentRequest};
 use super::codecs::Codecs;
@@ -183,7 +184,8 @@ impl Framer {
 
     /// Moves a piece from the front of the buffer to a frame.
     fn emit(&mut self, mut piece: Piece) {
-        if self.line_error_before > 0 && piece.verdict == Verdict::Unchecked {
+        let is_weak = || piece.verdict == Verdict::Ok && self.codecs.of(piece.kind.family).relies_on_parity(piece.kind);
+        if self.line_error_before > 0 && (piece.verdict == Verdict::Unchecked || is_weak()) {
             piece = Piece::junk(piece.length);
         }
         self.line_error_before = self.line_error_before.saturating_sub(piece.length);
@@ -229,6 +231,12 @@ impl Framer {
             frame.refusal = codec.refusal_in(&frame).map(Box::new);
         }
         frame
+    }
+
+    /// How long the next byte may take, if a frame has begun whose protocol allows pauses.
+    pub fn allowed_pause(&self) -> Option<Duration> {
+        let awaited = self.pairing.awaited().map(Arc::as_ref);
+        self.codecs.iter().find_map(|codec| codec.allowed_pause(awaited, &self.buffer))
     }
 
     /// Whether anything but idle noise is waiting to be judged.

@@ -10,6 +10,8 @@ pub struct Request {
     pub to: DeviceAddress,
     /// Its own bytes, or its text. The family's codec adds the address, checksum and so on.
     pub body: Vec<u8>,
+    /// Which of its family's formats it is to be sent in. Only that family knows what the numbers mean.
+    pub format: u8,
     pub effect: Effect,
     pub reply: Expect,
     /// About how many bytes the reply takes on the wire.
@@ -42,7 +44,16 @@ pub enum Expect {
 impl Request {
     /// A read that one frame of a usual length answers.
     pub fn read(family: FamilyId, to: DeviceAddress, body: Vec<u8>) -> Request {
-        Request { family, to, body, effect: Effect::Read, reply: Expect::Frame, reply_length: 52, is_broadcast: false }
+        Request {
+            family,
+            to,
+            body,
+            format: 0,
+            effect: Effect::Read,
+            reply: Expect::Frame,
+            reply_length: 52,
+            is_broadcast: false,
+        }
     }
 
     /// Bytes that are no request in any known protocol.

@@ -23,7 +23,8 @@ use crate::time::Time;
 pub enum Item {
     /// What probetop itself reads back.
     Record(Record),
-    /// A whole Modbus frame, for Wireshark, which does not reassemble frames from separate reads.
+    /// A whole Modbus frame, for Wireshark, which does not reassemble frames from separate reads. It knows no
+    /// Modbus ASCII.
     Frame { time: Time, is_sent: bool, adu: Adu, is_request: bool, bytes: Vec<u8> },
 }
 
@@ -33,7 +34,7 @@ impl Item {
             Output::Record(record) => Some(Item::Record(record.clone())),
             Output::Event(Event::Frame(frame))
                 if frame.verdict != Verdict::Echo
-                    && let Some(adu) = Adu::of(frame.kind) =>
+                    && let Some(adu) = Adu::of(frame.kind).filter(|adu| *adu != Adu::Ascii) =>
             {
                 let (time, is_sent, bytes) = (frame.time, frame.direction == Direction::Sent, frame.bytes.clone());
                 Some(Item::Frame { time, is_sent, adu, is_request: frame.is_request(), bytes })

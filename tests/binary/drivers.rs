@@ -1,6 +1,7 @@
 //! What a pseudo-terminal hides: probetop on Linux's `ftdi_sio` and 8250 drivers, with udev, in a virtual machine.
 
 mod bauds;
+mod flow_control;
 mod latency;
 mod line_errors;
 mod listing;

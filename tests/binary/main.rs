@@ -9,6 +9,7 @@ mod errors;
 mod export;
 mod field_cases;
 mod interop;
+mod lines;
 mod long_exports;
 mod manual;
 mod moves;

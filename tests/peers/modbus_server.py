@@ -1,7 +1,8 @@
 """A pymodbus server that holds given registers.
 
-    modbus_server.py REGISTERS.json PORT BAUD    serves Modbus RTU on a serial port
-    modbus_server.py REGISTERS.json              serves Modbus TCP on a free loopback port
+    modbus_server.py REGISTERS.json PORT BAUD          serves Modbus RTU on a serial port
+    modbus_server.py REGISTERS.json PORT BAUD ascii    serves Modbus ASCII there
+    modbus_server.py REGISTERS.json                    serves Modbus TCP on a free loopback port
 
 REGISTERS.json is {"ADDRESS": {"input": [...], "holding": [...]}}, each list from register 0.
 It prints one line once it serves: the serial port, or HOST:PORT.
@@ -13,7 +14,7 @@ import sys
 
 from pymodbus.datastore import ModbusSequentialDataBlock, ModbusServerContext, ModbusSlaveContext
 from pymodbus.server.async_io import ModbusSerialServer, ModbusTcpServer
-from pymodbus.transaction import ModbusRtuFramer
+from pymodbus.transaction import ModbusAsciiFramer, ModbusRtuFramer
 
 
 def device(tables):
@@ -23,12 +24,13 @@ def device(tables):
     return ModbusSlaveContext(ir=block("input"), hr=block("holding"), zero_mode=True)
 
 
-async def serve(path, port=None, baud=None):
+async def serve(path, port=None, baud=None, mode="rtu"):
     with open(path) as file:
         devices = {int(address): device(tables) for address, tables in json.load(file).items()}
     context = ModbusServerContext(slaves=devices, single=False)
     if port:
-        server = ModbusSerialServer(context, ModbusRtuFramer, port=port, baudrate=int(baud))
+        framer = {"rtu": ModbusRtuFramer, "ascii": ModbusAsciiFramer}[mode]
+        server = ModbusSerialServer(context, framer, port=port, baudrate=int(baud))
         await server.start()
         print(port, flush=True)
         await server.serve_forever()

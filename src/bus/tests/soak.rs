@@ -1,11 +1,13 @@
 //! Every fault of a line, or of a gateway, at once, for a long time: no sample may hold a value that its register did not.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use strum::IntoEnumIterator;
 
 use super::rig::device;
 use super::seen::{behind_gateway, choosing, holding, listener, meter, overheard, rig_of};
+use crate::drivers::parse_profile;
 use crate::drivers::simulation::Simulated;
 use crate::model::{Event, RefusalKind, Sample, Verdict};
 use crate::time::millis;
@@ -125,6 +127,30 @@ fn no_wrong_value_in_a_million_dirty_transactions() {
     assert_clean(&soak(&bench(), &FAULTS, 1_000_000, 2026));
 }
 
+/// The same Modbus devices, speaking ASCII at 7E1. The simulated port reports no parity errors, so the LRC is on its own.
+fn ascii_bench() -> Vec<Simulated> {
+    let mut bench = bench();
+    bench.retain(|it| it.device.profile.protocol.has_gateways);
+    for Simulated { device, .. } in &mut bench {
+        let source = device.profile.source.replace("[modbus]\n", "[modbus]\nascii = true\n");
+        device.profile = Arc::new(parse_profile(&source, "ascii.toml").unwrap());
+        device.line.framing = "7E1".parse().unwrap();
+        assert!(device.profile.protocol.is_text);
+    }
+    bench
+}
+
+#[test]
+fn no_wrong_value_in_five_thousand_dirty_ascii_transactions() {
+    assert_clean(&soak(&ascii_bench(), &FAULTS, 5000, 1));
+}
+
+#[test]
+#[ignore = "takes minutes: cargo test --lib million -- --ignored --nocapture"]
+fn no_wrong_value_in_a_quarter_million_dirty_ascii_transactions() {
+    assert_clean(&soak(&ascii_bench(), &FAULTS, 250_000, 2026));
+}
+
 const GATEWAY_FAULTS: [&str; 9] = [
     "gives-up=300ms",
     "relabels=0.9",
@@ -169,7 +195,15 @@ fn no_wrong_value_in_a_million_transactions_through_a_faulty_gateway() {
 
 #[test]
 fn a_listener_takes_no_wrong_value_from_a_dirty_bus() {
-    let bench = bench();
+    assert_listener_is_right(bench());
+}
+
+#[test]
+fn a_listener_takes_no_wrong_value_from_a_dirty_ascii_bus() {
+    assert_listener_is_right(ascii_bench());
+}
+
+fn assert_listener_is_right(bench: Vec<Simulated>) {
     // The echo is inside the master's adapter, and never on the bus.
     let (mut rig, mut counts) = (rig_of(&bench, &FAULTS[1..], 2), Counts::default());
     rig.run(600.0);

@@ -20,10 +20,15 @@ pub fn by_crc_alone(bytes: &[u8], asked: Option<&Request>) -> Option<Piece> {
     if bytes[1] == 0 || !(rest.iter().all(is_idle) || first_crc(rest).is_some()) {
         return None;
     }
-    let known = Table::read_by(bytes[1]).is_some() || matches!(bytes[1], 5 | 6 | 15 | 16 | REPORT_ID);
-    let follows_request = asked.and_then(pdu_of).is_some_and(|pdu| pdu.first() == Some(&(bytes[1] & !EXCEPTION)));
-    let role = if known || follows_request || bytes[1] & EXCEPTION != 0 { Role::Reply } else { Role::Request };
-    Some(Piece::new(length, Adu::Rtu.kind(role), if known { Verdict::BadLength } else { Verdict::Ok }))
+    Some(of_unknown_shape(length, Adu::Rtu, bytes[1], asked))
+}
+
+/// Judges a frame that passes its checksum, and whose length does not follow from its function.
+pub fn of_unknown_shape(length: usize, adu: Adu, function: u8, asked: Option<&Request>) -> Piece {
+    let known = Table::read_by(function).is_some() || matches!(function, 5 | 6 | 15 | 16 | REPORT_ID);
+    let follows_request = asked.and_then(pdu_of).is_some_and(|pdu| pdu.first() == Some(&(function & !EXCEPTION)));
+    let role = if known || follows_request || function & EXCEPTION != 0 { Role::Reply } else { Role::Request };
+    Piece::new(length, adu.kind(role), if known { Verdict::BadLength } else { Verdict::Ok })
 }
 
 /// Starts as the awaited answer would, and then fails its CRC or stops short.

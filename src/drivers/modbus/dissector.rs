@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::adu::{Adu, crc_ok, open};
+use super::ascii;
 use super::codec::ModbusCodec;
 use super::field_location::ModbusField;
 use super::frame_length::reply_length;
@@ -17,7 +18,7 @@ use super::sampler::RegisterSampler;
 use super::schema::spec_of;
 use crate::framing::{Dissector, FrameFields, Part, PartKind, Sampler};
 use crate::model::{Field, Frame, Profile, Request, Role, Value, Verdict};
-use crate::text::{ascii, counted, hex};
+use crate::text::{self, counted, hex};
 
 impl Dissector for ModbusCodec {
     fn describe_request(&self, request: &Request) -> String {
@@ -26,22 +27,38 @@ impl Dissector for ModbusCodec {
 
     fn describe_frame(&self, frame: &Frame, asked: Option<&Request>) -> String {
         let (address, pdu) = open(frame).unwrap_or_default();
-        format!("#{address} {}", summary(pdu, frame.kind.role, asked.and_then(pdu_of)))
+        format!("#{address} {}", summary(&pdu, frame.kind.role, asked.and_then(pdu_of)))
     }
 
     fn describe_bad_length(&self, frame: &Frame) -> String {
         let wanted = frame.request.as_deref().and_then(pdu_of).and_then(reply_length);
-        let is_whole = Adu::of(frame.kind) == Some(Adu::Tcp) || crc_ok(&frame.bytes);
-        match (open(frame), wanted) {
-            (_, Some(wanted)) if !is_whole => format!("cut short: {} of {} bytes", frame.bytes.len(), wanted + 3),
+        let (is_whole, whole_length) = match Adu::of(frame.kind) {
+            Some(Adu::Tcp) => (true, None),
+            Some(Adu::Ascii) => (ascii::lrc_ok(&frame.bytes), wanted.map(ascii::frame_length)),
+            _ => (crc_ok(&frame.bytes), wanted.map(|wanted| wanted + 3)),
+        };
+        match (&open(frame).unwrap_or_default().1[..], wanted) {
+            _ if let Some(whole) = whole_length.filter(|_| !is_whole) => {
+                format!("cut short: {} of {whole} bytes", frame.bytes.len())
+            }
             _ if !is_whole => format!("cut short after {} bytes", frame.bytes.len()),
-            (Some((_, [1..=4, count, data @ ..])), _) if usize::from(*count) != data.len() => {
+            ([1..=4, count, data @ ..], _) if usize::from(*count) != data.len() => {
                 format!("wrong byte count: it says {count} and carries {}", data.len())
             }
-            (Some((_, [1..=4, count, ..])), Some(wanted)) => {
+            ([1..=4, count, ..], Some(wanted)) => {
                 format!("wrong byte count: {count} where {} were asked for", wanted - 2)
             }
             _ => "wrong byte count: the length does not fit the function".into(),
+        }
+    }
+
+    fn describe_bad_checksum(&self, frame: &Frame) -> String {
+        let at = 1 + ascii::digits_in(&frame.bytes);
+        match (ascii::checksums(&frame.bytes), frame.bytes.get(at..)) {
+            (Some((got, wanted)), _) if got == wanted => "bad line end: LF with no CR".into(),
+            (Some((got, wanted)), _) => format!("bad LRC: got {got:02X}, want {wanted:02X}"),
+            (_, Some(b"\r\n" | b"\n")) => format!("bad LRC: {} hex digits make no frame", at - 1),
+            _ => format!("bad LRC: character {} is no hex digit", at + 1),
         }
     }
 
@@ -51,10 +68,11 @@ impl Dissector for ModbusCodec {
 
     fn fields_in(&self, frame: &Frame, profile: &Profile) -> Option<FrameFields> {
         let ((block, values, at, is_guess), mut image) = (registers(frame, profile)?, RegisterImage::default());
+        let adu = Adu::of(frame.kind)?;
         image.put(block, &values);
         let locate = |field: &Field| {
             let (own, value) = (field.block()?, Some(image.decode(field)).filter(|value| *value != Value::NOT_READ)?);
-            Some((bytes_of(own, block, at), value))
+            Some((adu.place(bytes_of(own, block, at)), value))
         };
         let assumed_read = is_guess.then(|| block.to_string());
         Some(FrameFields { fields: profile.fields.iter().map(locate).collect(), assumed_read })
@@ -66,7 +84,8 @@ impl Dissector for ModbusCodec {
 }
 
 fn frame_parts(frame: &Frame) -> Option<Vec<Part>> {
-    let (bytes, adu) = (&frame.bytes, Adu::of(frame.kind)?);
+    let adu = Adu::of(frame.kind)?;
+    let bytes = &*adu.decode(&frame.bytes);
     let (range, mut parts) = (adu.pdu_range(bytes.len())?, vec![]);
     if adu == Adu::Tcp {
         parts.push(Part::new(0..2, PartKind::Length, "transaction", word(bytes, 0)?));
@@ -79,14 +98,20 @@ fn frame_parts(frame: &Frame) -> Option<Vec<Part>> {
     parts.extend(pdu_parts(&bytes[range.clone()], frame.kind.role, asked).into_iter().map(shifted));
     if adu == Adu::Rtu && frame.is_intact() {
         parts.push(Part::checksum(frame, range.end..bytes.len()));
+    } else if let (Adu::Ascii, Some((got, wanted))) = (adu, ascii::checksums(&frame.bytes)) {
+        let value =
+            if got == wanted { format!("{got:02X} ok") } else { format!("received {got:02X}, computed {wanted:02X}") };
+        parts.push(Part::new(range.end..bytes.len(), PartKind::Checksum, "checksum", value));
     }
-    Some(parts)
+    Some(parts.into_iter().map(|part| Part { range: adu.place(part.range), ..part }).collect())
 }
 
-/// The registers that a frame carries, where they start in it, and whether their addresses are only a guess.
+/// The registers that a frame carries, where they start in its decoded bytes, and whether their addresses are only a guess.
 fn registers(frame: &Frame, profile: &Profile) -> Option<(Block, Vec<u16>, usize, bool)> {
-    let range = Adu::of(frame.kind)?.pdu_range(frame.bytes.len())?;
-    let (start, pdu) = (range.start, &frame.bytes[range]);
+    let adu = Adu::of(frame.kind)?;
+    let bytes = adu.decode(&frame.bytes);
+    let range = adu.pdu_range(bytes.len())?;
+    let (start, pdu) = (range.start, &bytes[range]);
     if let Some((block, values)) = Block::written_by(pdu) {
         return Some((spec_of(profile)?.as_read(block), values, start + if pdu.len() == 5 { 3 } else { 6 }, false));
     } else if frame.is_request() {
@@ -131,7 +156,7 @@ fn objects(pdu: &[u8]) -> Vec<(Range<usize>, &'static str, String)> {
     let (mut found, mut at) = (vec![], 7);
     while let Some(text) = pdu.get(at + 1).and_then(|&size| pdu.get(at + 2..at + 2 + usize::from(size))) {
         let name = NAMES.get(usize::from(pdu[at])).copied().unwrap_or("object");
-        found.push((at..at + 2 + text.len(), name, ascii(text)));
+        found.push((at..at + 2 + text.len(), name, text::ascii(text)));
         at += 2 + text.len();
     }
     found
@@ -183,7 +208,7 @@ fn summary(pdu: &[u8], role: Role, request: Option<&[u8]>) -> String {
         (DIAGNOSTICS, _, Some(0)) => format!("echo test {}", hex(&pdu[3..])),
         (DIAGNOSTICS, _, Some(sub)) => format!("diagnostics {sub}: {}", hex(&pdu[3..])),
         (REPORT_ID | DEVICE_ID, Role::Request, ..) => function_name(function).into(),
-        (REPORT_ID, Role::Reply, ..) => format!("server ID \"{}\"", ascii(data.get(1..).unwrap_or_default())),
+        (REPORT_ID, Role::Reply, ..) => format!("server ID \"{}\"", text::ascii(data.get(1..).unwrap_or_default())),
         (DEVICE_ID, Role::Reply, ..) => {
             objects(pdu).iter().map(|(_, name, text)| format!("{name} \"{text}\"")).collect::<Vec<_>>().join(", ")
         }
@@ -243,7 +268,7 @@ fn pdu_parts(pdu: &[u8], role: Role, request: Option<&[u8]>) -> Vec<Part> {
     } else if (function, role) == (DEVICE_ID, Role::Reply) {
         parts.extend(objects(pdu).into_iter().map(|(range, name, text)| Part::new(range, PartKind::Data, name, text)));
     } else if pdu.len() > 1 {
-        parts.push(Part::new(1..pdu.len(), PartKind::Data, "data", ascii(&pdu[1..])));
+        parts.push(Part::new(1..pdu.len(), PartKind::Data, "data", text::ascii(&pdu[1..])));
     }
     parts
 }

@@ -11,7 +11,7 @@ use super::raw_fields::reference_hint;
 use super::read_on_demand::{prepare, read_block, read_fields};
 use super::read_plan::{nth_read, plan_reads};
 use super::register_image::RegisterState;
-use super::request::{pdu_of, read_request, request_to};
+use super::request::{pdu_of, request_for, request_in, request_like};
 use super::schema::{ActionKind, FixedWrite, Modbus, kind_of};
 use super::write_plan::{WriteKind, mailbox_request, plan_settings, register_pdu, unclear_write_address};
 use crate::bus::job::{
@@ -37,7 +37,7 @@ impl Driver for Modbus {
 
     /// Some devices stay silent for a function that they lack, so the address is asked in both usual ways.
     fn address_check_requests(&self, device: &Device) -> Vec<Request> {
-        let read = |table| read_request(device.address, Block { table, start: 0, count: 1 });
+        let read = |table| request_for(device, Block { table, start: 0, count: 1 }.read_request());
         vec![read(Table::Holding), read(Table::Input)]
     }
 
@@ -77,17 +77,17 @@ impl Driver for Modbus {
     fn action_request(&self, device: &Device, action: &Action) -> Option<Request> {
         Some(match kind_of(action)? {
             ActionKind::Write { address, value } => {
-                request_to(device.address, register_pdu(self, FixedWrite { address, value }))
+                request_for(device, register_pdu(self, FixedWrite { address, value }))
             }
             ActionKind::Command { number, parameter } => {
                 mailbox_request(device, self.mailbox.as_ref()?, number, parameter)
             }
-            ActionKind::EchoTest => request_to(device.address, ECHO_TEST.into()),
+            ActionKind::EchoTest => request_for(device, ECHO_TEST.into()),
         })
     }
 
     fn writes_around(&self, to: DeviceAddress) -> [Vec<Request>; 2] {
-        let request = |write: &FixedWrite| Some(request_to(to.number()?, register_pdu(self, *write)));
+        let request = |write: &FixedWrite| Some(request_in(self.adu, to.number()?, register_pdu(self, *write)));
         [&self.before_write, &self.after_write].map(|writes| writes.iter().filter_map(request).collect())
     }
 
@@ -95,7 +95,7 @@ impl Driver for Modbus {
     fn alternative_write(&self, request: &Request) -> Option<Request> {
         let (block, words) = Block::written_by(&request.body)?;
         let other = block.write_request(&words, matches!(request.body[0], WRITE_COILS | WRITE_REGISTERS));
-        (other != request.body && self.functions.contains(&other[0])).then_some(request_to(request.to.number()?, other))
+        (other != request.body && self.functions.contains(&other[0])).then(|| request_like(request, other))
     }
 
     async fn write(&self, bus: &BusHandle, input: StepInput<'_>, _: &mut Report) -> StepResult {
@@ -128,7 +128,7 @@ impl Driver for Modbus {
 
 async fn echo_test(bus: &BusHandle, device: &Device, request: &Request) -> StepResult {
     match request_with_retry(bus, &Transaction::of(device, request.clone())).await {
-        Ok(answer) if open(&answer).map(|(_, pdu)| pdu) == pdu_of(request) => {
+        Ok(answer) if open(&answer).map(|(_, pdu)| pdu).as_deref() == pdu_of(request) => {
             (Outcome::Verified, "the device repeated the test bytes".into())
         }
         Ok(_) => (Outcome::Refused, "the device answered with other bytes than it was sent".into()),

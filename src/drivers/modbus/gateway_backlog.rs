@@ -8,7 +8,7 @@ use std::collections::HashMap;
 
 use super::pdu::{Block, Table};
 use super::read_plan::plan_reads;
-use super::request::{block_of, read_request};
+use super::request::{block_of, request_like};
 use crate::bus::{GatewayGuard, ReplyWindow};
 use crate::model::{DeviceAddress, Failure, Frame, RefusalKind, Request, Setup};
 use crate::time::Time;
@@ -96,7 +96,7 @@ impl GatewayGuard for Backlog {
             self.owed.retain(|owed| !owed.has_function(table.read_function()));
             check = Block { table, count: 1, ..wanted };
         }
-        Some(read_request(request.to.number()?, check))
+        Some(request_like(request, check.read_request()))
     }
 
     /// Each unanswered try would hold up the units whose reads look like it. A read of a length that no other unit uses
@@ -110,8 +110,7 @@ impl GatewayGuard for Backlog {
         let counts = (1..wanted.count).rev().chain(wanted.count + 1..wanted.count + 10);
         let unused =
             counts.map(|count| Block { count, ..wanted }).filter(|block| is_theirs(&wanted) && !is_theirs(block));
-        let unit = address.number()?;
-        unused.map(|block| read_request(unit, block)).find(|read| self.rivals(read).next().is_none())
+        unused.map(|block| request_like(request, block.read_request())).find(|read| self.rivals(read).next().is_none())
     }
 
     fn record(&mut self, window: ReplyWindow, result: &Result<Frame, Failure>, owed_until: Option<Time>) {

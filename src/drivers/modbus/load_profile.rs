@@ -3,7 +3,7 @@
 use std::fmt::Display;
 use std::sync::Arc;
 
-use super::adu::FAMILY;
+use super::adu::{Adu, FAMILY};
 use super::field_location::{FieldRegisters, overlap};
 use super::pdu::{Block, MAX_READ, MAX_WRITE, Table, WRITE_REGISTER, WRITE_REGISTERS};
 use super::raw_fields::{BadRegister, raw_fields};
@@ -25,6 +25,8 @@ enum BadKey {
     MaxWrite,
     #[error("write_function must be 6 or 16")]
     WriteFunction,
+    #[error("swapped_crc does not go with ascii, whose frames have no CRC")]
+    SwappedLrc,
     #[error("addresses is an impossible range: give the lower first")]
     Addresses,
     #[error("the mailbox takes more than max_write registers")]
@@ -81,6 +83,7 @@ pub fn load(file: &ProfileFile) -> Result<Profile, BadFile> {
     let protocol = Protocol {
         has_broadcast: true,
         has_gateways: true,
+        is_text: section.ascii,
         polls_in_rounds: true,
         raw_fields: Some(raw_fields(section.browse.is_some())),
         overlap,
@@ -96,6 +99,7 @@ fn check_section(written: &schema::Section) -> Result<Modbus, BadKey> {
     require((1..=MAX_READ).contains(&max_read), BadKey::MaxRead)?;
     require((1..=MAX_WRITE).contains(&max_write), BadKey::MaxWrite)?;
     require(matches!(written.write_function, None | Some(6 | 16)), BadKey::WriteFunction)?;
+    require(!(written.ascii && written.swapped_crc), BadKey::SwappedLrc)?;
     require(written.addresses.is_none_or(|[first, last]| first <= last), BadKey::Addresses)?;
     require(written.mailbox.iter().all(|it| it.prefix.len() + 2 <= max_write.into()), BadKey::MailboxTooLong)?;
     let fixed_writes = written.before_write.len().max(written.after_write.len());
@@ -115,6 +119,7 @@ fn check_section(written: &schema::Section) -> Result<Modbus, BadKey> {
     let functions = written.functions.clone().unwrap_or(vec![1, 2, 3, 4, 5, 6, 15, 16]);
     let takes_only_single = functions.contains(&WRITE_REGISTER) && !functions.contains(&WRITE_REGISTERS);
     Ok(Modbus {
+        adu: if written.ascii { Adu::Ascii } else { Adu::Rtu },
         functions,
         max_read,
         max_write,

@@ -1,6 +1,8 @@
-//! Modbus RTU and Modbus TCP.
+//! Modbus RTU, ASCII and TCP.
 
 pub mod adu;
+mod ascii;
+mod ascii_frames;
 mod block_reader;
 mod codec;
 mod damaged_frames;
@@ -31,7 +33,7 @@ use crate::bus::scan::Search;
 use crate::bus::{Family, GatewayGuard};
 use crate::document::BadFile;
 use crate::framing::{Codec, Listening};
-use crate::model::{FamilyId, Profile, Setup};
+use crate::model::{FamilyId, Profile, Setup, Transport};
 use crate::profile::load::{Keys, Loader, ProfileFile};
 use crate::time::Time;
 
@@ -44,6 +46,7 @@ impl Loader for ModbusFamily {
             ("vts-co2", include_str!("../../../profiles/vts-co2.toml")),
             ("tmd-t4", include_str!("../../../profiles/tmd-t4.toml")),
             ("modbus", include_str!("../../../profiles/modbus.toml")),
+            ("modbus-ascii", include_str!("../../../profiles/modbus-ascii.toml")),
         ]
     }
 
@@ -75,8 +78,12 @@ impl Family for ModbusFamily {
 }
 
 impl Simulator for ModbusFamily {
-    fn simulate(&self, now: Time, simulated: Simulated, faults: &mut FaultInjector) -> Option<Box<dyn Instrument>> {
-        let spec = schema::spec_of(&simulated.device.profile)?.clone();
+    fn simulate(&self, now: Time, mut simulated: Simulated, faults: &mut FaultInjector) -> Option<Box<dyn Instrument>> {
+        let mut spec = schema::spec_of(&simulated.device.profile)?.clone();
+        // The simulated gateway asks in RTU, which its client cannot tell.
+        if simulated.device.transport() == Transport::Gateway {
+            (spec.adu, simulated.device.line.framing) = (adu::Adu::Rtu, simulated.device.line.framing.in_octets());
+        }
         Some(Box::new(simulator::Server::new(now, simulated, spec, faults)))
     }
 }

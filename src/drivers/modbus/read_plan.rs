@@ -2,7 +2,7 @@
 
 use super::field_location::ModbusField;
 use super::pdu::{Block, Table};
-use super::request::read_request;
+use super::request::request_for;
 use super::schema::{Modbus, spec_of};
 use crate::model::{Device, FieldId, Profile, Request};
 
@@ -68,5 +68,5 @@ pub fn plan_reads(profile: &Profile, fields: &[FieldId]) -> Vec<Read> {
 pub fn nth_read(device: &Device, n: usize) -> Request {
     let reads = plan_reads(&device.profile, &device.acquired());
     let block = n.checked_rem(reads.len()).map(|index| reads[index].block);
-    read_request(device.address, block.unwrap_or(Block { table: Table::Holding, start: 0, count: 1 }))
+    request_for(device, block.unwrap_or(Block { table: Table::Holding, start: 0, count: 1 }).read_request())
 }

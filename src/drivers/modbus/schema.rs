@@ -5,6 +5,7 @@ use indexmap::IndexMap;
 use serde::Deserialize;
 use toml::Spanned;
 
+use super::adu::Adu;
 use super::pdu::{Block, MAX_READ_BITS, Table};
 use super::register_image::RegisterImage;
 use crate::bus::driver_as;
@@ -22,6 +23,7 @@ pub struct File {
 #[derive(Deserialize, Default)]
 #[serde(deny_unknown_fields, default)]
 pub struct Section {
+    pub ascii: bool,
     pub table: Table,
     pub order: ByteOrder,
     pub functions: Option<Vec<u8>>,
@@ -77,6 +79,8 @@ pub struct ActionKeys {
 
 #[derive(Clone, Debug)]
 pub struct Modbus {
+    /// What it speaks on a serial line: RTU or ASCII.
+    pub adu: Adu,
     pub functions: Vec<u8>,
     pub max_read: u16,
     pub max_write: u16,
@@ -160,6 +164,10 @@ pub fn kind_of(action: &Action) -> Option<ActionKind> {
 
 pub fn spec_of(profile: &Profile) -> Option<&Modbus> {
     driver_as(profile)
+}
+
+pub fn adu_of(profile: &Profile) -> Adu {
+    spec_of(profile).map_or(Adu::Rtu, |spec| spec.adu)
 }
 
 impl Modbus {

@@ -5,12 +5,12 @@ use std::time::Duration;
 
 use async_trait::async_trait;
 
-use super::adu::{FAMILY, open};
+use super::adu::{Adu, FAMILY, open};
 use super::pdu::{Block, REPORT_ID, Table};
 use super::read_plan::nth_read;
 use super::register_image::RegisterImage;
-use super::request::{block_of, read_request, request_to, unpack};
-use super::schema::{IdentityCheck, spec_of};
+use super::request::{block_of, request_in, request_like, unpack};
+use super::schema::{IdentityCheck, adu_of, spec_of};
 use crate::bus::scan::{Pass, Search, Sweep, common_and_rare, factory_requests, ranked_lines};
 use crate::bus::{BusHandle, Transaction, request_with_retry};
 use crate::model::{Device, DeviceAddress, Failure, Frame, Line, Origin, Profile, Request, Scan, Transport};
@@ -36,6 +36,11 @@ fn reads_only_inputs(profile: &Profile) -> bool {
     spec_of(profile).is_some_and(|spec| spec.reads(Table::Input) && !spec.reads(Table::Holding))
 }
 
+/// A search is made in RTU.
+fn read_request(address: u8, block: Block) -> Request {
+    request_in(Adu::Rtu, address, block.read_request())
+}
+
 fn read(address: u8, table: Table, count: u16) -> Request {
     read_request(address, Block { table, start: 0, count })
 }
@@ -58,14 +63,15 @@ fn checks(profile: &Profile) -> &[IdentityCheck] {
 }
 
 /// The models that can be told from others, a user's own first.
-fn candidates(profiles: &[Arc<Profile>]) -> impl Iterator<Item = &Arc<Profile>> {
-    let mut models: Vec<_> = profiles.iter().filter(|profile| !checks(profile).is_empty()).collect();
+fn candidates(profiles: &[Arc<Profile>], adu: Adu) -> impl Iterator<Item = &Arc<Profile>> {
+    let mut models: Vec<_> =
+        profiles.iter().filter(|profile| !checks(profile).is_empty() && adu_of(profile) == adu).collect();
     models.sort_by_key(|profile| profile.origin == Origin::BuiltIn);
     models.into_iter()
 }
 
-fn generic(profiles: &[Arc<Profile>]) -> Option<&Arc<Profile>> {
-    profiles.iter().find(|profile| profile.protocol.family == FAMILY && profile.protocol.is_generic())
+fn generic(profiles: &[Arc<Profile>], adu: Adu) -> Option<&Arc<Profile>> {
+    profiles.iter().find(|it| it.protocol.family == FAMILY && it.protocol.is_generic() && adu_of(it) == adu)
 }
 
 async fn passes(bus: &BusHandle, check: &IdentityCheck, transaction: &Transaction) -> Result<bool, Failure> {
@@ -79,7 +85,8 @@ async fn passes(bus: &BusHandle, check: &IdentityCheck, transaction: &Transactio
         Err(_) => return Ok(false),
     };
     check.block().into_iter().for_each(|block| image.put(block, &unpack(block, &frame)));
-    let data = open(&frame).and_then(|(_, pdu)| pdu.get(2..)).unwrap_or_default();
+    let (_, pdu) = open(&frame).unwrap_or_default();
+    let data = pdu.get(2..).unwrap_or_default();
     Ok(match check {
         IdentityCheck::ServerId(text) => data.windows(text.len()).any(|window| window == text.as_bytes()),
         IdentityCheck::Register { .. } => check.holds_in(&image) == Some(true),
@@ -95,7 +102,8 @@ impl Search for ModbusSearch {
     fn sweeps(&self, scan: &Scan, transport: Transport) -> Vec<Sweep> {
         let lines = ranked_lines(scan, transport, &BAUDS, |line| line.check_binary().is_ok());
         let first_register = |device: &Device| {
-            block_of(&nth_read(device, 0)).map(|block| read_request(device.address, Block { count: 1, ..block }))
+            let block = if adu_of(&device.profile) == Adu::Rtu { block_of(&nth_read(device, 0)) } else { None };
+            block.map(|block| read_request(device.address, Block { count: 1, ..block }))
         };
         let factory = factory_requests(scan, transport, FAMILY, &lines, first_register).into_iter();
         let mut sweeps: Vec<_> = factory.map(|(line, requests)| sweep(scan, line, Pass::Factory, requests)).collect();
@@ -128,22 +136,22 @@ impl Search for ModbusSearch {
     /// A longer read of a table that the device has served gets an answer even if it ignores other functions.
     fn distinct_request(&self, to: DeviceAddress, last_reply: Option<&Frame>) -> Option<Request> {
         let (address, served) = (to.number()?, last_reply.and_then(open).and_then(|(_, pdu)| Table::read_by(pdu[0])));
-        Some(served.map_or(request_to(address, vec![REPORT_ID]), |table| read(address, table, 2)))
+        Some(served.map_or(request_in(Adu::Rtu, address, vec![REPORT_ID]), |table| read(address, table, 2)))
     }
 
     async fn identify(&self, bus: &BusHandle, last: Transaction, scan: &Scan) -> Result<Option<Arc<Profile>>, Failure> {
-        let address = last.request.to.number().unwrap_or_default();
-        'profiles: for profile in candidates(&scan.profiles) {
+        let adu = Adu::for_request(&last.request);
+        'profiles: for profile in candidates(&scan.profiles, adu) {
             let request_delay = last.request_delay.max(profile.timing.request_delay);
             for check in checks(profile) {
-                let request = request_to(address, check.block().map_or(vec![REPORT_ID], Block::read_request));
+                let request = request_like(&last.request, check.block().map_or(vec![REPORT_ID], Block::read_request));
                 if !passes(bus, check, &Transaction { request, request_delay, ..last }).await? {
                     continue 'profiles;
                 }
             }
             return Ok(Some(profile.clone()));
         }
-        Ok(generic(&scan.profiles).cloned())
+        Ok(generic(&scan.profiles, adu).cloned())
     }
 
     fn identify_overheard(&self, answers: &[&Frame], profiles: &[Arc<Profile>]) -> Option<Arc<Profile>> {
@@ -152,6 +160,7 @@ impl Search for ModbusSearch {
             image.put(block, &unpack(block, answer));
         }
         let fits = |profile: &&Arc<Profile>| checks(profile).iter().all(|check| check.holds_in(&image) == Some(true));
-        candidates(profiles).find(fits).or(generic(profiles)).cloned()
+        let adu = answers.first().and_then(|answer| answer.request.as_deref()).map_or(Adu::Rtu, Adu::for_request);
+        candidates(profiles, adu).find(fits).or(generic(profiles, adu)).cloned()
     }
 }

@@ -3,7 +3,7 @@
 use super::field_location::ModbusField;
 use super::pdu::{Block, Table, WRITE_COIL, WRITE_COILS};
 use super::register_image::{RegisterImage, RegisterState};
-use super::request::request_to;
+use super::request::request_for;
 use super::schema::{FixedWrite, Mailbox, Modbus, spec_of};
 use crate::bus::job::{plan_moves, split_moves};
 use crate::bus::{Consent, Method, Plan, PlanError, Planner, Step, check_rules};
@@ -88,7 +88,7 @@ fn warn_of_write_only(plan: &mut Plan, profile: &Profile, values: &[(FieldId, Va
 
 pub fn mailbox_request(device: &Device, mailbox: &Mailbox, number: u16, parameter: u16) -> Request {
     let words = [&mailbox.prefix[..], &[number, parameter]].concat();
-    request_to(device.address, mailbox.block().write_request(&words, false))
+    request_for(device, mailbox.block().write_request(&words, false))
 }
 
 /// The field's bytes once it holds `value`. Bits that are not its own are kept as `image` has them, and `image` is updated.
@@ -163,7 +163,7 @@ impl Batch {
         let block = self.block.ok_or(PlanError::NotDescribed)?;
         let words = written.words(block).map_err(|_| PlanError::NotDescribed)?;
         let method = method(if self.is_readable { WriteKind::Registers } else { WriteKind::WriteOnly });
-        Ok(Step { request: request_to(device.address, write_pdu(modbus, block, &words)), method, values: self.values })
+        Ok(Step { request: request_for(device, write_pdu(modbus, block, &words)), method, values: self.values })
     }
 }
 

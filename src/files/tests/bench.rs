@@ -57,6 +57,7 @@ fn what_is_rendered_loads_as_the_same_devices() {
     (odd.timing.interval, odd.timing.timeout, odd.timing.request_delay) =
         (Duration::ZERO, Duration::from_millis(1125), Duration::from_micros(5));
     odd.set_alarm(0, Some(Limits { low: Some(-1e-7), ..Limits::default() })).unwrap();
+    odd.line.flow = crate::model::Flow::RtsCts;
     bench.insert(2, odd.into());
     let text = render(&bench);
     let again = devices_in(text.as_bytes()).unwrap_or_else(|error| panic!("{error}\n{text}"));

@@ -13,10 +13,10 @@ use rustix::termios::{self, ControlModes, InputModes, OptionalActions, QueueSele
 use crate::model::{Flow, Line};
 
 const XON: u8 = 0x11;
-const XOFF: u8 = 0x13;
+pub const XOFF: u8 = 0x13;
 const MOST_HELD: usize = 4096;
 /// A device that restarts after its XOFF sends no XON. We stop waiting for one once so many requests have been lost.
-const XOFF_PATIENCE: u32 = 10;
+pub const XOFF_PATIENCE: u32 = 10;
 
 pub fn configure(settings: &mut Termios, line: Line) {
     settings.control_modes.set(ControlModes::CRTSCTS, line.flow == Flow::RtsCts);
@@ -105,36 +105,4 @@ fn forget_xoff(file: &File) -> rustix::io::Result<()> {
     switch_off(&mut without);
     termios::tcsetattr(file, OptionalActions::Now, &without)?;
     termios::tcsetattr(file, OptionalActions::Now, &settings)
-}
-
-#[cfg(all(test, target_os = "linux"))]
-mod tests {
-    use std::io::Read;
-    use std::time::Duration;
-
-    use super::*;
-    use crate::platform::pty::Pty;
-    use crate::platform::serial::Serial;
-
-    #[test]
-    fn an_xoff_that_no_xon_follows_is_forgotten_in_the_end_and_no_stale_request_goes_out() {
-        let (folder, line) = (tempfile::tempdir().unwrap(), "9600 8N1 xon-xoff".parse().unwrap());
-        let link = folder.path().join("port");
-        let mut far = Pty::create(&link, line).unwrap();
-        let mut serial = Serial::open(link.to_str().unwrap(), line).unwrap();
-        serial.set_line(line).unwrap();
-        far.master.write_all(&[XOFF, b'!']).unwrap();
-        while serial.read_now(&mut [0; 8]).unwrap() == 0 {
-            std::thread::yield_now();
-        }
-        for _ in 0..XOFF_PATIENCE {
-            serial.write(b"stale").unwrap();
-            assert!(serial.send_held().unwrap() && serial.discard_held());
-        }
-        serial.write(b"fresh").unwrap();
-        assert!(far.poll(Duration::from_secs(60)).unwrap().has_input);
-        let mut heard = vec![];
-        let _ = far.master.read_to_end(&mut heard);
-        assert_eq!(heard, b"fresh");
-    }
 }

@@ -9,6 +9,8 @@
 mod extensions;
 mod flow_control;
 mod parmrk;
+#[cfg(all(test, target_os = "linux"))]
+mod tests;
 
 use std::fs::File;
 use std::io::{self, Read, Write};

@@ -49,9 +49,12 @@ pub fn open(port: PortId, focus: Option<PaneId>, context: &mut UiContext) -> Nex
 
 impl SendDialog {
     fn request(&self) -> Result<Request, UiError> {
-        let typed = hex_dump::parse(self.entry.text())?;
-        let bytes =
-            if self.adds_crc { self.codecs.of(self.device.profile.protocol.family).seal(&typed) } else { typed };
+        let codec = self.codecs.of(self.device.profile.protocol.family);
+        let bytes = match codec.parse_typed(self.entry.text()) {
+            Some(frame) => frame,
+            None if self.adds_crc => codec.seal(&hex_dump::parse(self.entry.text())?),
+            None => hex_dump::parse(self.entry.text())?,
+        };
         if bytes.is_empty() || bytes.len() > LONGEST_FRAME {
             return Err(SendError::FrameLength.into());
         }

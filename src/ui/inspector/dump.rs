@@ -3,6 +3,7 @@
 use super::list::verdict;
 use super::state::Cursor;
 use crate::framing::{Part, PartKind};
+use crate::model::Verdict;
 use crate::text::{ascii, counted};
 use crate::time::{brief, wall_clock};
 use crate::ui::store::Row;
@@ -22,7 +23,7 @@ fn colour(row: &Row, parts: &[Part], index: usize, theme: &Theme) -> Style {
         PartKind::Address => theme.warning,
         PartKind::Command => theme.accent.bold(),
         PartKind::Length => theme.dim,
-        PartKind::Checksum if row.frame.wanted.is_some() => theme.danger,
+        PartKind::Checksum if row.frame.verdict == Verdict::BadCrc => theme.danger,
         PartKind::Checksum => theme.good,
         // Alternate the colours, so that it is clear where each field ends.
         PartKind::Data => theme.series(index % 2),

@@ -168,3 +168,12 @@ fn raw_registers_are_browsed_and_written() {
         .press("Enter")
         .until("(40006) 77");
 }
+
+#[test]
+fn an_ascii_frame_is_sent_from_hex_or_from_its_text() {
+    for typed in ["11 03 0032 0001", ":110300320001b9"] {
+        let mut screen = Screen::of(&["modbus-ascii:17"], &[]);
+        screen.press(":").paste(typed).shows("#17 read 1 holding from 50").press("Enter").until("holding:50 = 50");
+        assert!(screen.rig(0).sent().any(|bytes| bytes == b":110300320001B9\r\n"));
+    }
+}

@@ -76,3 +76,18 @@ fn the_example_profiles_read_their_meters() {
     assert_reads(&lab, "examples/pzem-004t.toml:2@./near", pzem);
     lab.run("set examples/pzem-004t.toml:2@./near alarm_threshold=3000 --timeout 5").ok().prints("3000 W: verified");
 }
+
+/// A pseudo-terminal carries no parity bit, so both ends are at 8N1.
+#[test]
+#[ignore = "needs python3-pymodbus and socat"]
+fn a_server_is_read_and_set_in_modbus_ascii() {
+    let lab = Lab::new();
+    let registers = json!({"17": {"holding": (1000..1125).collect::<Vec<_>>(), "input": [0x4367, 0x8000]}});
+    let _peers = (cable(&lab), pymodbus(&lab, &registers, "./far 9600 ascii"));
+    let target = "modbus-ascii:17@./near,9600,8N1";
+    assert_reads(&lab, &format!("{target} --fields holding:0-124"), json!({"holding:0": 1000, "holding:124": 1124}));
+    lab.run(&format!("get {target} input:0:f32 --timeout 5")).ok().prints("231.5");
+    lab.run(&format!("set {target} holding:5=77 --timeout 5")).ok().prints("1005 → 77: verified");
+    lab.run(&format!("set {target} holding:6:f32=1.5 --timeout 5")).ok().prints("1.5: verified");
+    lab.run(&format!("get {target} holding:500 --timeout 5")).exits(1).says("exception 02");
+}

@@ -173,3 +173,11 @@ fn a_master_whose_poll_is_one_of_our_own_requests_is_no_echo() {
         assert!(rig.events.iter().any(ended));
     }
 }
+
+#[test]
+fn a_scan_sends_no_ascii_and_nothing_binary_in_seven_bits() {
+    let framings = vec![Framing::N1, "7E1".parse().unwrap()];
+    let rig = scanned(&["modbus-ascii:1,19200,8N1"], &[], Scan { framings, addresses: vec![1..=2], ..usual() });
+    assert!(rig.requests > 10 && rig.sent().all(|bytes| !bytes.starts_with(b":01")));
+    assert!(!findings(&rig).any(|finding| matches!(finding, Finding::Found { .. } | Finding::Hint(_))));
+}

@@ -3,7 +3,8 @@
 use std::time::Duration;
 
 use super::registers::Server;
-use crate::drivers::modbus::adu::{crc_ok, with_crc};
+use crate::drivers::modbus::adu::{Adu, crc_ok};
+use crate::drivers::modbus::ascii;
 use crate::drivers::modbus::frame_length::frame_length;
 use crate::drivers::modbus::pdu::{Block, DIAGNOSTICS, EXCEPTION, Exception, REPORT_ID, WRITE_COIL, is_read};
 use crate::drivers::modbus::schema::IdentityCheck;
@@ -37,12 +38,12 @@ impl Server {
         }
     }
 
-    fn answer(&mut self, now: Time, frame: &[u8], faults: &mut FaultInjector) -> Vec<Reply> {
-        let (pdu, mut from) = (&frame[1..frame.len() - 2], self.device.clone());
+    fn answer(&mut self, now: Time, to: u8, pdu: &[u8], faults: &mut FaultInjector) -> Vec<Reply> {
+        let mut from = self.device.clone();
         let mut reply = self.serve(now, pdu, faults).unwrap_or_else(|exception| vec![pdu[0] | EXCEPTION, exception.0]);
         let ignored =
             Exception::in_reply(&reply) == Some(Exception::FUNCTION) && faults.strikes(Fault::IgnoreFunctions);
-        if (frame[0] == 0 && from.address != 0) || ignored || (!is_read(pdu) && faults.strikes(Fault::NoAck)) {
+        if (to == 0 && from.address != 0) || ignored || (!is_read(pdu) && faults.strikes(Fault::NoAck)) {
             return vec![];
         }
         if faults.strikes(Fault::AckFromNew) {
@@ -53,9 +54,9 @@ impl Server {
             reply.extend(if faults.rng.bool() { &[0, 0][..] } else { &[] });
         }
         let sealed = |pdu: &[u8], faults: &mut FaultInjector| {
-            let mut bytes =
-                with_crc(&[&[from.address.wrapping_add(faults.strikes(Fault::OtherAddress).into())], pdu].concat());
-            if self.spec.swapped_crc || faults.strikes(Fault::SwappedCrc) {
+            let address = from.address.wrapping_add(faults.strikes(Fault::OtherAddress).into());
+            let mut bytes = self.spec.adu.wrap(0, address, pdu);
+            if self.spec.adu == Adu::Rtu && (self.spec.swapped_crc || faults.strikes(Fault::SwappedCrc)) {
                 bytes.rchunks_mut(2).take(1).for_each(<[u8]>::reverse);
             }
             bytes
@@ -69,6 +70,31 @@ impl Server {
         let behind = from.line.wire_time(if faults.rng.bool() { first.bytes.len() } else { 3 });
         vec![Reply { bytes: sealed(&reply, faults), delay: first.delay + behind, line: from.line }, first]
     }
+
+    /// Whether `bytes`, which came after `silence`, cannot belong to a request that has begun.
+    fn starts_anew(&self, silence: Duration, bytes: &[u8]) -> bool {
+        if self.spec.adu == Adu::Ascii {
+            return silence > ascii::LONGEST_PAUSE
+                || bytes.first() == Some(&ascii::START)
+                || self.heard.len() > ascii::LONGEST;
+        }
+        // A busy host may put a short pause inside a frame, but not before a whole one.
+        let gap = self.device.line.frame_gap();
+        silence > gap.max(millis(5)) || (silence >= gap && crc_ok(bytes)) || self.heard.len() > LONGEST_FRAME
+    }
+
+    /// Takes the next valid frame out of what has been heard.
+    fn take_frame(&mut self) -> Option<Vec<u8>> {
+        let heard = &self.heard;
+        let (start, length) = if self.spec.adu == Adu::Ascii {
+            let frame_at = |start| Some((start, ascii::fit_text(&heard[start..], false).found()?));
+            (0..heard.len()).filter_map(frame_at).find(|&(start, length)| ascii::lrc_ok(&heard[start..][..length]))?
+        } else {
+            let mut lengths = frame_length(heard, Role::Request).found().into_iter().chain([heard.len()]);
+            (0, lengths.find(|length| heard.get(..*length).is_some_and(crc_ok))?)
+        };
+        Some(self.heard.drain(..start + length).skip(start).collect())
+    }
 }
 
 impl Instrument for Server {
@@ -77,25 +103,20 @@ impl Instrument for Server {
     }
 
     fn hear(&mut self, now: Time, silence: Duration, bytes: &[u8], faults: &mut FaultInjector) -> Vec<Reply> {
-        // A busy host may put a short pause inside a frame, but not before a whole one.
-        let gap = self.device.line.frame_gap();
-        let follows_pause = silence > gap.max(millis(5)) || (silence >= gap && crc_ok(bytes));
-        if self.heard.is_empty() || follows_pause || self.heard.len() > LONGEST_FRAME {
+        if self.heard.is_empty() || self.starts_anew(silence, bytes) {
             self.heard.clear();
             let needed = self.device.timing.request_delay.max(faults.duration(Fault::NeedsDelay));
             self.had_delay = silence >= needed * 9 / 10;
         }
         self.heard.extend(bytes);
         let mut replies = vec![];
-        loop {
-            let mut lengths = frame_length(&self.heard, Role::Request).found().into_iter().chain([self.heard.len()]);
-            let is_frame = |length: &usize| self.heard.get(..*length).is_some_and(crc_ok);
-            let Some(length) = lengths.find(is_frame) else { return replies };
-            let frame: Vec<u8> = self.heard.drain(..length).collect();
-            if (frame[0] == self.device.address || frame[0] == 0) && self.had_delay && now >= self.deaf_until {
-                replies.extend(self.answer(now, &frame, faults));
+        while let Some(frame) = self.take_frame() {
+            let Some((to, pdu)) = self.spec.adu.open(&frame) else { continue };
+            if (to == self.device.address || to == 0) && self.had_delay && now >= self.deaf_until {
+                replies.extend(self.answer(now, to, &pdu, faults));
             }
         }
+        replies
     }
 
     #[cfg(test)]

@@ -1,5 +1,6 @@
 //! Modbus on fixed bytes, and against its simulator.
 
+mod ascii;
 mod frames;
 mod gateway;
 mod profiles;
