@@ -2,9 +2,13 @@
 
 use std::borrow::Cow;
 
-/// Replaces whatever could steer a terminal: control characters and direction overrides.
+/// Whether it could steer a terminal: a control character, or a direction override.
+fn steers(c: char) -> bool {
+    c.is_control() || matches!(c, '\u{202A}'..='\u{202E}' | '\u{2066}'..='\u{2069}')
+}
+
+/// Replaces whatever could steer a terminal.
 pub fn printable(text: &str) -> Cow<'_, str> {
-    let steers = |c: char| c.is_control() || matches!(c, '\u{202A}'..='\u{202E}' | '\u{2066}'..='\u{2069}');
     let substitute = |c: char| if c.is_whitespace() { ' ' } else { '\u{FFFD}' };
     if !text.contains(steers) {
         return text.into();
@@ -35,6 +39,14 @@ pub fn decode(bytes: &[u8]) -> String {
         None => windows_1252(bytes).into(),
     };
     text.trim_start_matches('\u{FEFF}').replace("\r\n", "\n").replace('\r', "\n")
+}
+
+/// A captured log keeps its bytes, unless a byte-order mark shows that an editor or a shell has encoded it.
+pub fn without_byte_order_mark(bytes: Vec<u8>) -> Vec<u8> {
+    match encoding_rs::Encoding::for_bom(&bytes) {
+        Some((encoding, _)) => encoding.decode(&bytes).0.into_owned().into(),
+        None => bytes,
+    }
 }
 
 fn windows_1252(bytes: &[u8]) -> Cow<'_, str> {
@@ -157,6 +169,53 @@ pub fn ascii(bytes: &[u8]) -> String {
     bytes.iter().map(|&byte| if byte.is_ascii_graphic() || byte == b' ' { char::from(byte) } else { '.' }).collect()
 }
 
+/// Bytes as text, each control byte as an escape: `OK\r\n`. [`unescape`] reads it back.
+pub fn visible(bytes: &[u8]) -> String {
+    let mut text = String::with_capacity(bytes.len() + 2);
+    for chunk in bytes.utf8_chunks() {
+        for c in chunk.valid().chars() {
+            match c {
+                '\r' | '\n' | '\t' | '\\' => text.extend(c.escape_default()),
+                _ if steers(c) => text.extend(c.to_string().bytes().map(|byte| format!("\\x{byte:02X}"))),
+                _ => text.push(c),
+            }
+        }
+        text.extend(chunk.invalid().iter().map(|byte| format!("\\x{byte:02X}")));
+    }
+    text
+}
+
+#[derive(Debug, PartialEq, thiserror::Error)]
+#[error("'\\{0}' is no escape. Use \\r, \\n, \\t, \\e, \\x05, or \\\\ for a backslash")]
+pub struct BadEscape(String);
+
+/// The bytes of typed text.
+pub fn unescape(mut typed: &str) -> Result<Vec<u8>, BadEscape> {
+    let mut bytes = vec![];
+    while let Some((plain, rest)) = typed.split_once('\\') {
+        let (byte, length) = match rest.as_bytes() {
+            [b'r', ..] => (Some(b'\r'), 1),
+            [b'n', ..] => (Some(b'\n'), 1),
+            [b't', ..] => (Some(b'\t'), 1),
+            [b'e', ..] => (Some(0x1B), 1),
+            [b'\\', ..] => (Some(b'\\'), 1),
+            [b'x', b'+', ..] => (None, 0),
+            [b'x', ..] => (rest.get(1..3).and_then(|digits| u8::from_str_radix(digits, 16).ok()), 3),
+            _ => (None, 0),
+        };
+        bytes.extend(
+            plain.bytes().chain([byte.ok_or_else(|| BadEscape(excerpt(&rest[..rest.ceil_char_boundary(1)])))?]),
+        );
+        typed = &rest[length..];
+    }
+    Ok([&bytes, typed.as_bytes()].concat())
+}
+
+/// What a device has spelt: UTF-8, or else Windows-1252, and safe to show.
+pub fn from_device(bytes: &[u8]) -> String {
+    printable(&mended_utf8(bytes)).into()
+}
+
 /// `a, b or c`, where `last_word` is `or`.
 pub fn list(mut items: Vec<String>, last_word: &str) -> String {
     match items.pop() {
@@ -207,6 +266,15 @@ mod tests {
             "'1,000' could hold a thousands separator or a decimal mark: write 1000 or 1"
         );
         assert!(parse_decimal("1,000.5").is_err());
+    }
+
+    #[test]
+    fn any_bytes_are_shown_as_text_that_types_them() {
+        assert_eq!(visible(b"\x02 25 \xC2\xB0C \xB0\\\x1b[2J\r\n"), r"\x02 25 °C \xB0\\\x1B[2J\r\n");
+        let all: Vec<u8> = (0..=255).chain("\u{9b}\u{202E}".bytes()).collect();
+        assert_eq!(printable(&visible(&all)), visible(&all));
+        assert_eq!(unescape(&visible(&all)), Ok(all));
+        assert!([r"\q", r"a\", r"\x1", r"\x+1", r"\°"].iter().all(|typed| unescape(typed).is_err()));
     }
 
     #[test]

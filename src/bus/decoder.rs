@@ -5,7 +5,7 @@ use std::collections::{HashMap, hash_map};
 use std::sync::Arc;
 
 use crate::framing::{Codecs, Framer, Sampler};
-use crate::model::{DeviceId, Entry, Event, Frame, Note, Record, Sample, Setup};
+use crate::model::{DeviceId, Entry, Event, Frame, LogEvent, Note, Record, Sample, Setup};
 
 /// Gives the codecs for a port, each time that its set-up changes.
 type CodecsFor = Arc<dyn Fn(&Setup) -> Codecs + Send + Sync>;
@@ -15,7 +15,8 @@ pub struct Decoder {
     setup: Arc<Setup>,
     codecs_for: CodecsFor,
     framer: Framer,
-    samplers: HashMap<DeviceId, Box<dyn Sampler>>,
+    /// Each with whether it has been given a frame with values.
+    samplers: HashMap<DeviceId, (Box<dyn Sampler>, bool)>,
     frames: Vec<Frame>,
     /// Set when nobody reads a stream's samples. After the first they then have no values, unless an alarm needs them.
     pub skips_values: bool,
@@ -27,6 +28,10 @@ impl Decoder {
         Decoder { setup, codecs_for, framer, samplers: HashMap::new(), frames: vec![], skips_values: false }
     }
 
+    pub fn setup(&self) -> &Arc<Setup> {
+        &self.setup
+    }
+
     pub fn framer(&self) -> &Framer {
         &self.framer
     }
@@ -36,7 +41,10 @@ impl Decoder {
             Entry::Sent(bytes) => self.framer.sent(record.time, bytes),
             Entry::Heard(bytes) => self.framer.heard(record.time, bytes),
             Entry::Note(Note::Settled) => self.framer.settle(record.time),
-            Entry::Note(Note::Line(line)) => self.framer.set_line(*line),
+            Entry::Note(Note::Line(line)) => {
+                self.framer.set_line(*line);
+                self.framer.listen_from(record.time);
+            }
             Entry::Note(Note::Setup(setup)) => {
                 let family_in = |setup: &Setup, id| setup.device(id).map(|device| device.profile.protocol.family);
                 self.samplers.retain(|id, _| family_in(setup, *id) == family_in(&self.setup, *id));
@@ -49,35 +57,54 @@ impl Decoder {
                 emit(Event::LineErrors(record.time, *errors));
             }
             Entry::Note(Note::Polled(id, failed)) => {
-                if let Some((device, sampler)) = self.setup.device(*id).zip(self.samplers.get_mut(id)) {
+                if let Some((device, (sampler, true))) = self.setup.device(*id).zip(self.samplers.get_mut(id)) {
                     sampler.end_round(device, failed).map(Event::Sample).into_iter().for_each(&mut *emit);
                 }
             }
-            Entry::Note(Note::Log(event)) => emit(Event::Log(record.time, event.clone())),
+            Entry::Note(Note::Log(event)) => {
+                match event {
+                    LogEvent::LinkUp => self.framer.listen_from(record.time),
+                    LogEvent::Dropped { .. } => self.framer.lose_bytes(record.time),
+                    _ => {}
+                }
+                emit(Event::Log(record.time, event.clone()))
+            }
         }
         let mut frames = std::mem::take(&mut self.frames);
         frames.extend(self.framer.take_frames());
         for frame in frames.drain(..) {
-            if frame.is_answer() || (frame.is_unsolicited() && frame.verdict.is_good()) {
-                self.sample(&frame, emit);
-            }
+            self.sample(&frame, emit);
             emit(Event::Frame(frame));
         }
         self.frames = frames;
     }
 
     fn sample(&mut self, frame: &Frame, emit: &mut impl FnMut(Event)) {
-        let Some(device) = frame.bus_address().and_then(|address| self.setup.at(address)) else { return };
-        let sampler = match self.samplers.entry(device.id) {
-            hash_map::Entry::Occupied(_) if self.skips_values && frame.is_unsolicited() && device.alarms.is_empty() => {
-                return emit(Event::Sample(Sample { device: device.id, time: frame.time, values: vec![] }));
-            }
+        let Some(mut device) = frame.bus_address().and_then(|address| self.setup.at(address)) else { return };
+        let (sampler, has_sampled) = match self.samplers.entry(device.id) {
             hash_map::Entry::Occupied(known) => known.into_mut(),
             hash_map::Entry::Vacant(new) => {
                 let Some(sampler) = self.framer.codecs().of(device.profile.protocol.family).sampler() else { return };
-                new.insert(sampler)
+                new.insert((sampler, false))
             }
         };
+        let (id, learns) = (device.id, device.profile.protocol.learns_fields);
+        if !frame.is_answer() && !(frame.is_unsolicited() && frame.verdict.is_good()) {
+            return sampler.observe(device, frame, self.setup.listening, emit);
+        } else if learns && let Some(profile) = sampler.learn(&device.profile, frame) {
+            // Such a device has its port to itself.
+            let devices = vec![Arc::new(device.with_more_fields(Arc::new(profile)))];
+            self.setup = Arc::new(Setup { devices, ..Setup::clone(&self.setup) });
+            device = &self.setup.devices[0];
+            emit(Event::Setup(self.setup.clone()));
+        }
+        if std::mem::replace(has_sampled, true)
+            && self.skips_values
+            && frame.is_unsolicited()
+            && device.alarms.is_empty()
+        {
+            return emit(Event::Sample(Sample { device: id, time: frame.time, values: vec![] }));
+        }
         sampler.take(device, frame, self.setup.listening, emit);
     }
 }

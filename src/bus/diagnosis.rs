@@ -25,6 +25,8 @@ struct FrameFacts {
     time: Time,
     verdict: Verdict,
     sent: bool,
+    is_text: bool,
+    is_cut_line: bool,
     idle_noise: bool,
     swapped_crc: bool,
     /// Junk that starts and ends as a break does. Swapped wires hold the line in a break.
@@ -45,6 +47,8 @@ pub struct Statistics {
     /// What is known to be wrong, which makes guessing needless.
     pub cause: Option<String>,
     transport: Transport,
+    /// A device on the port repeats what it is sent.
+    expects_echo: bool,
     /// The line settings, where they are ours.
     line: Option<Line>,
     recent: VecDeque<FrameFacts>,
@@ -59,7 +63,9 @@ impl Statistics {
     pub fn observe(&mut self, event: &Event) {
         match event {
             Event::Setup(setup) => {
-                (self.transport, self.line) = (setup.transport, setup.transport.sets_line().then(|| setup.first_line()))
+                (self.transport, self.line) =
+                    (setup.transport, setup.transport.sets_line().then(|| setup.first_line()));
+                self.expects_echo = setup.devices.iter().any(|it| it.profile.protocol.echoes || it.streams());
             }
             Event::Frame(frame) => self.add(frame),
             Event::Log(_, LogEvent::Cause { text }) => self.cause.clone_from(text),
@@ -89,6 +95,8 @@ impl Statistics {
             time: frame.time,
             verdict: frame.verdict,
             sent: frame.direction == Direction::Sent,
+            is_text: frame.kind.is_text,
+            is_cut_line: frame.kind.is_text && frame.verdict == Verdict::BadLength && !frame.bytes.ends_with(b"\n"),
             idle_noise: frame.is_idle_noise(),
             swapped_crc: frame.has_swapped_crc(),
             broken_line: frame.kind == FrameKind::UNKNOWN
@@ -147,7 +155,7 @@ impl Statistics {
         }
         let count = |test: &dyn Fn(&FrameFacts) -> bool| self.recent.iter().filter(|frame| test(frame)).count();
         let with = |verdict| count(&|frame| frame.verdict == verdict);
-        let is_garbage = |frame: &FrameFacts| frame.verdict == Verdict::Junk && !frame.idle_noise;
+        let is_garbage = |frame: &FrameFacts| frame.verdict == Verdict::Junk && !frame.idle_noise && !frame.is_text;
         let is_good = |frame: &FrameFacts| frame.verdict.is_good() && !frame.sent;
         let (garbage, good, silent) = (count(&is_garbage), count(&is_good), with(Verdict::NoReply));
         let swapped = count(&|frame| frame.swapped_crc);
@@ -186,7 +194,7 @@ impl Statistics {
         let mut found = vec![];
         let mut say = |is_so: bool, text: &str| found.extend(is_so.then(|| text.to_string()));
 
-        let is_hopeless = garbage >= 3 && good == 0;
+        let is_hopeless = garbage >= 3 && good + with(Verdict::Other) == 0;
         let cause = match errors {
             _ if !has_wires => &format!(": {}.", self.transport.why_garbled()),
             _ if reversed => {
@@ -219,7 +227,18 @@ impl Statistics {
             _ => "The device may not",
         };
         let text = format!("Replies have the wrong byte count. {cause} serve these registers as the profile has them.");
-        say(most_with(Verdict::BadLength) >= 3, &text);
+        say(most(&|frame| frame.verdict == Verdict::BadLength && !frame.is_cut_line) >= 3, &text);
+        let text = "Lines stop without their end. Bytes may be lost, or the device may end its replies with a prompt or \
+                    with nothing: see reply_end in the docs.";
+        say(most(&|frame| frame.is_cut_line) >= 3, text);
+        let text = "Lines arrive that match no message. It may be another model, or be set to another format. The \
+                    inspector shows where each stops matching.";
+        say(with(Verdict::Unmatched) >= 3 && with(Verdict::Unmatched) * 5 >= good && !is_hopeless, text);
+        let surplus =
+            count(&|frame| matches!(frame.verdict, Verdict::Duplicate | Verdict::Unexpected) && frame.is_text);
+        let text = "More lines come than were asked for, so readings are dropped. The device may be set to send by \
+                    itself, or its reply may have several lines.";
+        say(surplus >= 3 && shared.is_none() && foreign < 2, text);
         let text = "Replies come from another address than the one asked. Check the device's address.";
         say(most_with(Verdict::OtherAddress) >= 2, text);
         say(with(Verdict::Late) >= 2, "Replies arrive after their timeout. Give the device longer with --timeout.");
@@ -253,7 +272,10 @@ impl Statistics {
         let text = "Stray 00 or FF bytes surround replies: the bus has no bias. Values are unharmed; bias resistors would \
                     cure it.";
         say(count(&|frame| frame.idle_noise) >= 3 && !is_hopeless, text);
-        say(with(Verdict::Echo) >= 2, "The adapter echoes what is sent. The echoes are set aside, and do no harm.");
+        say(
+            with(Verdict::Echo) >= 2 && !self.expects_echo,
+            "The adapter echoes what is sent. The echoes are set aside, and do no harm.",
+        );
         found
     }
 }

@@ -36,6 +36,11 @@ pub trait Driver: Any + Send + Sync {
         Box::new(SingleRequest(self.presence_request(device)))
     }
 
+    /// For a streaming device: sends what the profile has for when it is first reached, and each time it has been lost.
+    async fn start_stream(&self, _bus: &BusHandle, _device: &Device) -> Result<(), Failure> {
+        Ok(())
+    }
+
     /// Reads at least `fields`. With none, it only shows that the device answers.
     async fn read(&self, bus: &BusHandle, device: &Device, _fields: &[FieldId]) -> Result<Snapshot, Failure> {
         let values = streaming_device::collect_samples(bus, device, 1, Duration::ZERO).await?.swap_remove(0).values;

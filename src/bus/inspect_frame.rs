@@ -31,7 +31,8 @@ pub fn fields(codecs: &Codecs, frame: &Frame, device: &Device) -> Vec<FieldInFra
             Place::Derived(..) if value != Value::NOT_READ => (0..0, Value::NOT_READ),
             _ => located?,
         };
-        Some(FieldInFrame { field, range, unconfirmed: (value == Value::NOT_READ).then_some(plain), value })
+        let is_unconfirmed = value == Value::NOT_READ && profile.fields[field].times.is_none();
+        Some(FieldInFrame { field, range, unconfirmed: is_unconfirmed.then_some(plain), value })
     };
     located.into_iter().zip(values).enumerate().filter_map(one).collect()
 }
@@ -50,8 +51,19 @@ fn shown(held: &FieldInFrame, device: &Device) -> String {
 pub fn summary(codecs: &Codecs, frame: &Frame, device: Option<&Device>) -> String {
     const LISTED: usize = 6;
     let device = device.filter(|device| !device.profile.protocol.is_generic());
-    let held = device.map(|device| fields(codecs, frame, device)).unwrap_or_default();
-    let (Some(device), false) = (device, held.is_empty()) else { return describe::summary(codecs, frame) };
+    let by_profile = || codecs.of(frame.kind.family).describe_by(frame, &device?.profile);
+    let mut held = device.map(|device| fields(codecs, frame, device)).unwrap_or_default();
+    // A unit's letter or an exponent says nothing by itself.
+    if held.len() > 1 {
+        held.retain(|held| {
+            device.is_none_or(|it| {
+                it.profile.fields[held.field].factors.is_none() || !it.profile.fields[held.field].hidden
+            })
+        });
+    }
+    let (Some(device), false) = (device, held.is_empty()) else {
+        return by_profile().unwrap_or_else(|| describe::summary(codecs, frame));
+    };
     let named = |held: &FieldInFrame| format!("{} {}", device.profile.fields[held.field].name, shown(held, device));
     let list = held.iter().take(LISTED).map(named).collect::<Vec<_>>().join(", ")
         + if held.len() > LISTED { ", …" } else { "" };

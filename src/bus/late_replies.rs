@@ -28,7 +28,7 @@ struct Hold {
     /// The request that may still be repeated. `None` if not even that is safe.
     repeatable: Option<Request>,
     /// Any device may be the one that replies, so this holds back the requests to all.
-    is_broadcast: bool,
+    is_for_all: bool,
     sent: Time,
     until: Time,
     /// After a timeout the device may be one reply behind: each reply that we accept could belong to the previous
@@ -75,7 +75,7 @@ impl LateReplies {
     /// When no late reply could be taken for the answer to `request` any more.
     pub fn free_at(&self, request: &Request) -> Time {
         let applies = |(to, hold): &(&DeviceAddress, &Hold)| {
-            (**to == request.to || hold.is_broadcast || request.is_broadcast)
+            (**to == request.to || hold.is_for_all || request.any_reply_fits())
                 && hold.repeatable.as_ref() != Some(request)
         };
         let held_until = self.holds.iter().filter(applies).map(|(_, hold)| hold.until);
@@ -132,7 +132,7 @@ impl LateReplies {
         let is_same_request = earlier.as_ref().is_none_or(|hold| hold.repeatable.as_ref() == Some(request));
         let hold = Hold {
             repeatable: is_same_request.then(|| request.clone()),
-            is_broadcast: request.is_broadcast,
+            is_for_all: request.any_reply_fits(),
             sent,
             until: earlier.map_or(until, |hold| hold.until.max(until)),
             is_reply_owed,

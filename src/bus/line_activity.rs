@@ -3,7 +3,7 @@
 
 use super::decoder::Decoder;
 use crate::framing::Framer;
-use crate::model::{DeviceId, Direction, Entry, Event, Frame, Record, Sample};
+use crate::model::{DeviceId, Direction, Entry, Event, Frame, Record, Sample, Verdict};
 use crate::time::Time;
 
 /// The most that is collected of each.
@@ -14,6 +14,8 @@ pub struct Activity {
     pub last_heard: Time,
     /// When bytes last came that made no valid frame, or may have come while the port was closed.
     pub last_garbage: Time,
+    /// When a valid frame last came that has no value for us.
+    pub last_other: Time,
     /// When our last byte leaves the wire.
     pub sent_until: Time,
 }
@@ -83,6 +85,8 @@ impl Traffic {
                 (Event::Frame(frame), frames, _) if frame.direction == Direction::Heard => {
                     if frame.is_damage() && !frame.is_intact() {
                         activity.last_garbage = activity.last_garbage.max(frame.time);
+                    } else if frame.verdict == Verdict::Other {
+                        activity.last_other = frame.time;
                     }
                     frames.iter_mut().filter(|all| all.len() < MOST_COLLECTED).for_each(|all| all.push(frame.clone()));
                 }

@@ -12,6 +12,7 @@ mod detect_hazard;
 mod diagnosis;
 mod driver;
 mod family;
+mod in_step;
 pub mod inspect_frame;
 pub mod job;
 mod late_replies;
@@ -28,6 +29,7 @@ mod send;
 mod send_guard;
 mod seven_bit_diagnosis;
 mod shared_state;
+mod stay_in_step;
 pub mod streaming_device;
 mod task_handle;
 mod write_steps;
@@ -38,6 +40,7 @@ pub mod tests;
 mod transaction;
 
 pub use late_replies::{GatewayGuard, ReplyWindow};
+pub use stay_in_step::CheckedRound;
 pub use {
     decoder::Decoder, diagnosis::Statistics, send_guard::Hazard, task_handle::BusHandle, transaction::Transaction,
 };

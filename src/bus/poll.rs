@@ -1,4 +1,4 @@
-//! Polls one device at its interval for as long as it is on the bus, and says when it goes offline.
+//! Polls one device at its interval, or watches its stream, for as long as it is on the bus, and says when it goes offline.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -6,6 +6,7 @@ use std::time::Duration;
 use super::driver::driver_of;
 use super::retry::describe_trouble;
 use super::shared_state::State;
+use super::streaming_device::watch_for_a_while;
 use super::task_handle::BusHandle;
 use crate::model::{Device, DeviceId, Failure};
 
@@ -43,6 +44,7 @@ async fn poll_until_changed(bus: &BusHandle, device: &Arc<Device>) {
             Err(Failure::Stopped | Failure::Link(_)) => bus.now(),
             Err(failure) => {
                 bus.state().scheduler.set_answering(device.id, false);
+                bus.set_started(device, false);
                 let why = describe_trouble(device, &failure);
                 if announced.replace(why.clone()).as_ref() != Some(&why) {
                     bus.report_trouble(device.id, why, true);
@@ -50,5 +52,31 @@ async fn poll_until_changed(bus: &BusHandle, device: &Arc<Device>) {
                 bus.now() + OFFLINE_RETRY
             }
         };
+    }
+}
+
+/// For a streaming device.
+pub async fn watch(bus: BusHandle, id: DeviceId) {
+    let mut announced = None;
+    while let Some(device) = bus.await_unclaimed(id).await {
+        let watched = async {
+            driver_of(&device.profile).start_stream(&bus, &device).await?;
+            watch_for_a_while(&bus, &device).await
+        };
+        let why = match watched.await {
+            Ok(None) | Err(Failure::Link(_) | Failure::Stopped) => None,
+            Ok(why) => why,
+            Err(failure) => Some(failure.to_string()),
+        };
+        if why.is_some() {
+            bus.set_started(&device, false);
+        }
+        if why != announced
+            && let Some(why) = &why
+        {
+            let is_stopped = bus.state().stream.is_stopped_by_user;
+            bus.report_trouble(id, why.clone(), !is_stopped);
+        }
+        announced = why;
     }
 }

@@ -90,7 +90,16 @@ impl Bus {
     }
 
     pub fn set_devices(&mut self, now: Time, devices: Vec<Arc<Device>>, listening: bool) {
-        let setup = Setup { devices, listening, ..Setup::clone(&self.setup()) };
+        let old = self.setup();
+        // Whoever made the list may not have heard of the latest fields yet.
+        let with_learnt_fields = |device: Arc<Device>| match old.device(device.id).map(|old| &old.profile) {
+            Some(known) if known.protocol.learns_fields && known.fields.len() >= device.profile.fields.len() => {
+                Arc::new(device.with_more_fields(known.clone()))
+            }
+            _ => device,
+        };
+        let setup =
+            Setup { devices: devices.into_iter().map(with_learnt_fields).collect(), listening, ..Setup::clone(&old) };
         self.state_at(now).set_up(setup);
     }
 
@@ -216,9 +225,9 @@ impl Bus {
         }
         let mut state = self.state.borrow_mut();
         if state.transactions.frame_count().is_none() && !state.traffic.framer().unframed().is_empty() {
+            let may_go_on = state.setup.has_stream() && !state.traffic.framer().is_whole_at_silence();
             let pause = state.traffic.framer().allowed_pause().unwrap_or_default();
-            let idle_at =
-                state.traffic.activity().last_heard + pause + if state.setup.has_stream() { STREAM_IDLE } else { IDLE };
+            let idle_at = state.traffic.activity().last_heard + pause + if may_go_on { STREAM_IDLE } else { IDLE };
             if now < idle_at && !self.is_finished() {
                 return state.scheduler.wake_by(idle_at);
             }
@@ -250,7 +259,7 @@ impl Bus {
         for device in &setup.devices {
             let (id, task) = (device.id, TaskId::Device(device.id));
             match (self.runner.is_polling && !self.is_running(task), device.streams()) {
-                (true, true) => self.start(task, move |bus| streaming_device::watch(bus, id)),
+                (true, true) => self.start(task, move |bus| poll::watch(bus, id)),
                 (true, false) if !setup.listening => self.start(task, move |bus| poll::poll(bus, id)),
                 _ => {}
             }

@@ -16,6 +16,8 @@ use crate::time::{Time, millis};
 
 /// How long a device is given to act on a command that it does not answer.
 const PROCESSING_TIME: Duration = millis(55);
+/// How long a request waits for a pause in a stream.
+const STREAM_PAUSE_WAIT: Duration = millis(200);
 /// Long enough for whoever drives the bus to carry out its outputs, and to report back.
 pub const AN_INSTANT: Duration = Duration::from_nanos(1);
 
@@ -182,9 +184,18 @@ impl BusHandle {
             return Ok(Duration::ZERO);
         }
         let gap = self.codecs().of(request.family).frame_gap(request, *line);
+        if setup.streams_while_asked() {
+            // A stream on two wires can be asked only in a pause. One that never pauses has wires of its own.
+            self.sleep_until(self.activity().sent_until + *request_delay).await?;
+            let give_up = self.now() + STREAM_PAUSE_WAIT;
+            while self.now() < give_up.min(self.activity().last_heard + gap) {
+                self.sleep_until(give_up.min(self.activity().last_heard + gap)).await?;
+            }
+            return Ok(gap);
+        }
         let give_up = self.now() + *request_delay + line.wire_time(LONGEST_FRAME) + millis(300).max(*timeout);
         loop {
-            let Activity { last_heard, last_garbage, sent_until } = self.activity();
+            let Activity { last_heard, last_garbage, sent_until, .. } = self.activity();
             // Bytes that make no frame may be the first piece of one, or part of a stream that pauses between frames.
             let last_unclear = if self.state().traffic.framer().holds_bytes() { last_heard } else { last_garbage };
             let silent_at = (last_heard.max(sent_until) + gap.max(*request_delay)).max(last_unclear + PIECE_GAP);

@@ -1,10 +1,12 @@
 //! The parts of one bus, and how each learns what happens on the port. Every byte passes through `record`.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 use std::time::Duration;
 
 use super::alarms::Alarms;
 use super::decoder::Decoder;
+use super::in_step::InStep;
 use super::late_replies::{ExchangeResult, LateReplies, ReplyWindow};
 use super::line_activity::{StreamStatus, Traffic};
 use super::link_status::{LinkStatus, has_telnet_escapes};
@@ -16,8 +18,8 @@ use super::send_guard::SendGuard;
 use super::transaction::{Transaction, Transactions, Waiting};
 use crate::framing::Codecs;
 use crate::model::{
-    Direction, Effect, Entry, Event, Failure, Frame, Line, LogEvent, Note, Output, Record, RefusalKind, Request,
-    Sample, Setup, Transport, Verdict,
+    DeviceId, Direction, Effect, Entry, Event, Failure, Frame, Line, LogEvent, Note, Output, Record, RefusalKind,
+    Request, Sample, Setup, Transport, Verdict,
 };
 use crate::time::{Time, millis};
 
@@ -29,6 +31,9 @@ pub struct State {
     pub link: LinkStatus,
     pub transactions: Transactions,
     pub late_replies: LateReplies,
+    pub in_step: InStep,
+    /// The devices that have been sent what starts them, since they were last lost.
+    pub started: HashSet<DeviceId>,
     pub guard: SendGuard,
     pub stream: StreamStatus,
     pub other_masters: OtherMasters,
@@ -49,6 +54,8 @@ impl State {
             link: LinkStatus::new(now),
             transactions: Transactions::new(now),
             late_replies,
+            in_step: InStep::default(),
+            started: HashSet::new(),
             guard,
             stream: StreamStatus::default(),
             other_masters: OtherMasters::default(),
@@ -97,6 +104,7 @@ impl State {
         let setup = Arc::new(setup);
         self.scheduler.retain_devices(&setup);
         self.alarms.retain(&setup);
+        self.started.retain(|id| setup.device(*id).is_some());
         self.setup = setup.clone();
         self.record(Entry::Note(Note::Setup(setup.clone())));
         // Where no request will set the line, the device that is listened to does.
@@ -119,7 +127,11 @@ impl State {
             self.scheduler.forget_retries();
             self.guard.forget();
             self.stream.is_on = None;
+            self.started.clear();
             self.log(LogEvent::LinkUp);
+        } else if self.is_listened_to() {
+            // This tells the decoder that the next line may be heard from its middle.
+            self.record(Entry::Note(Note::Line(self.line())));
         }
     }
 
@@ -164,6 +176,12 @@ impl State {
         let record = Record { time: self.now(), entry };
         let events = self.traffic.record(&record);
         self.outputs.push(Output::Record(record));
+        // The decoder has learnt new fields. A recording says so too, since export names its columns before it decodes.
+        if !Arc::ptr_eq(&self.setup, self.traffic.decoder.setup()) {
+            self.setup = self.traffic.decoder.setup().clone();
+            self.outputs
+                .push(Output::Record(Record { time: self.now(), entry: Entry::Note(Note::Setup(self.setup.clone())) }));
+        }
         for event in events {
             let mut alarms = vec![];
             match &event {
@@ -190,12 +208,14 @@ impl State {
             self.other_masters.observe(codec, frame, is_bridged && self.scheduler.claim() != Claim::Port);
         }
         self.late_replies.observe(frame);
+        self.in_step.observe(self.now(), frame);
         self.transactions.observe(self.now(), frame);
     }
 
     fn observe_sample(&mut self, sample: &Sample) -> Vec<LogEvent> {
         let Some(device) = self.setup.device(sample.device) else { return vec![] };
         if device.streams() {
+            self.guard.note_answer(device.profile.protocol.family);
             self.stream.is_fast = sample.time - self.stream.last_frame < millis(3);
             self.stream.last_frame = sample.time;
         }
@@ -213,6 +233,7 @@ impl State {
             switch => self.stream.is_on = Some(switch == Effect::StartStream),
         }
         self.guard.note_sent(&bytes);
+        self.in_step.send(request);
         self.record(Entry::Sent(bytes));
         self.transactions.begin();
         ReplyWindow { request, sent: self.now(), allowed }
@@ -224,14 +245,18 @@ impl State {
         let is_answered = self.transactions.is_answered();
         let pause = if is_answered { self.lookalikes.pause_after_next(self.setup.transport) } else { Duration::ZERO };
         let has_other_client = self.other_masters.has_other_client(now);
+        if is_answered && self.setup.streams_while_asked() {
+            return now;
+        }
         let waiting = Waiting { now, deadline, last_heard, gap, pause, framer, has_other_client };
         if self.connection.is_open() { self.transactions.ends_at(transaction, &waiting) } else { now }
     }
 
     /// Closes the open transaction. `None` is for a request that needs no reply, and got none that counts.
     pub fn finish_transaction(&mut self, window: ReplyWindow, presence_only: bool) -> Result<Option<Frame>, Failure> {
-        let (request, came_whole) = (window.request, self.traffic.framer().holds_whole_reply());
-        if !self.transactions.is_answered() || !self.traffic.framer().unframed().is_empty() {
+        let (request, came_whole) = (window.request, self.transactions.came_whole(self.traffic.framer()));
+        let is_surplus = !self.traffic.framer().unframed().is_empty() && !self.setup.streams_while_asked();
+        if !self.transactions.is_answered() || is_surplus {
             self.record(Entry::Note(Note::Settled));
         }
         let result = self.check_answer(request);
@@ -249,6 +274,8 @@ impl State {
         self.transactions.set_answered_once(request.to, ended == ExchangeResult::Answered);
         if ended == ExchangeResult::Answered {
             self.guard.note_answer(request.family);
+        } else {
+            self.in_step.miss(self.scheduler.now(), request);
         }
         self.late_replies.record(window, ended, &result);
         if let Ok(answer) = &result {

@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::shared_state::State;
 use super::task_handle::BusHandle;
 use super::transaction::Transaction;
-use crate::model::{Device, DeviceId, Failure, Request, Sample};
+use crate::model::{Device, Failure, FieldId, Request, Sample, Value};
 use crate::time::{Time, millis};
 
 /// Longer than the pause between frames at the slowest rate, 1 Hz.
@@ -24,26 +24,8 @@ fn switch_of(device: &Device) -> Option<&[Request; 2]> {
     device.profile.protocol.stream.as_ref()?.switch.as_ref()
 }
 
-pub(super) async fn watch(bus: BusHandle, id: DeviceId) {
-    let mut announced = None;
-    while let Some(device) = bus.await_unclaimed(id).await {
-        let why = match watch_for_a_while(&bus, &device).await {
-            Ok(None) | Err(Failure::Link(_) | Failure::Stopped) => None,
-            Ok(why) => why,
-            Err(failure) => Some(failure.to_string()),
-        };
-        if why != announced
-            && let Some(why) = &why
-        {
-            let is_stopped = bus.state().stream.is_stopped_by_user;
-            bus.report_trouble(id, why.clone(), !is_stopped);
-        }
-        announced = why;
-    }
-}
-
 /// Returns what to tell the user if no frame came.
-async fn watch_for_a_while(bus: &BusHandle, device: &Device) -> Result<Option<String>, Failure> {
+pub(super) async fn watch_for_a_while(bus: &BusHandle, device: &Device) -> Result<Option<String>, Failure> {
     let can_switch = switch_of(device).is_some() && bus.setup().why_silent().is_none();
     let (is_stopped, timing) = (bus.state().stream.is_stopped_by_user, device.timing);
     if can_switch && is_streaming(bus).await? == is_stopped {
@@ -67,6 +49,7 @@ async fn watch_for_a_while(bus: &BusHandle, device: &Device) -> Result<Option<St
     }
     let (now, transport, at) = (bus.now(), bus.setup().transport, device.location());
     let is_garbled = now - bus.activity().last_heard < patience;
+    let has_other = now - bus.activity().last_other < patience;
     let mut state = bus.state();
     // A silent device may have restarted, and must be switched on again. Garbage may come from some other device, which
     // must be sent nothing.
@@ -76,6 +59,7 @@ async fn watch_for_a_while(bus: &BusHandle, device: &Device) -> Result<Option<St
     }
     Ok(Some(match is_garbled {
         _ if is_stopped => "streaming is switched off".into(),
+        true if has_other => "messages arrive, but none with a value. The inspector or sniff shows them".into(),
         true if transport.sets_line() => {
             format!(
                 "bytes arrive, but no valid frame, at {at}: the baud or the profile may be wrong, or A and B swapped"
@@ -168,6 +152,33 @@ pub async fn collect_samples(
     let enough = bus.sleep(span).await.and(bus.until(deadline, has_enough).await);
     let samples = bus.state().traffic.collected.samples.take().map(|(_, all)| all).unwrap_or_default();
     if enough? { Ok(samples) } else { Err(Failure::Silent) }
+}
+
+/// Waits for the messages that hold `fields`, or with none for any sample, and adds what they say to `values`.
+pub async fn collect_fields(
+    bus: &BusHandle,
+    device: &Device,
+    fields: &[FieldId],
+    values: &mut [Value],
+) -> Result<(), Failure> {
+    let deadline = bus.now() + device.timing.timeout + device.timing.startup + device.profile.timing.interval * 2;
+    let mut result = Err(Failure::Silent);
+    while result.is_err() || fields.iter().any(|&id| values[id] == Value::NOT_READ) {
+        bus.state().traffic.collected.samples = Some((device.id, vec![]));
+        let has_some = |state: &State| state.traffic.collected.samples.as_ref().is_some_and(|(_, all)| !all.is_empty());
+        let has_come = bus.until(deadline, has_some).await;
+        let samples = bus.state().traffic.collected.samples.take().map(|(_, all)| all).unwrap_or_default();
+        if !has_come? {
+            break;
+        }
+        for (id, new) in
+            samples.iter().flat_map(|sample| sample.values.iter().enumerate()).filter(|it| *it.1 != Value::ELSEWHERE)
+        {
+            values.iter_mut().skip(id).take(1).for_each(|held| held.clone_from(new));
+        }
+        result = Ok(());
+    }
+    result
 }
 
 /// Runs `work`, and then switches the stream back to how it should be. If the bus `is_polling`, that is on, unless the

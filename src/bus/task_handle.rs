@@ -56,7 +56,7 @@ impl BusHandle {
     }
 
     /// Whether a device may still be starting, as one that resets when its port opens would be.
-    pub(super) fn is_starting(&self) -> bool {
+    pub fn is_starting(&self) -> bool {
         let state = self.state();
         state.now() < state.link.up_since() + state.setup.startup()
     }
@@ -69,6 +69,16 @@ impl BusHandle {
     /// For an address from which no late reply can be coming.
     pub fn expect_no_late_reply(&self, address: DeviceAddress) {
         self.state().late_replies.release(address);
+    }
+
+    /// Whether the device has been sent what starts it, since its port opened or it was last lost.
+    pub fn is_started(&self, device: &Device) -> bool {
+        self.state().started.contains(&device.id)
+    }
+
+    pub fn set_started(&self, device: &Device, is_started: bool) {
+        let started = &mut self.state().started;
+        _ = if is_started { started.insert(device.id) } else { started.remove(&device.id) };
     }
 
     pub fn note(&self, note: Note) {

@@ -82,9 +82,17 @@ impl Transactions {
         self.frames.iter().flatten().any(Frame::is_answer)
     }
 
+    /// Whether a whole reply has come, if only a damaged one, so that no more need be awaited.
+    pub fn came_whole(&self, framer: &Framer) -> bool {
+        let is_damaged_line =
+            |frame: &Frame| frame.kind.is_text && frame.verdict == Verdict::BadCrc && !frame.is_unsolicited();
+        framer.holds_whole_reply() || self.frames.iter().flatten().any(is_damaged_line)
+    }
+
     pub fn observe(&mut self, now: Time, frame: &Frame) {
         if frame.verdict == Verdict::Duplicate {
-            self.answered_twice.extend(frame.bus_address().map(|address| (address, now)));
+            let shared = frame.bus_address().filter(|address| *address != DeviceAddress::Sole);
+            self.answered_twice.extend(shared.map(|address| (address, now)));
         }
         if let Some(frames) = self.frames.as_mut().filter(|frames| frames.len() < MOST_FRAMES) {
             frames.push(frame.clone());
@@ -106,7 +114,7 @@ impl Transactions {
             (false, _) if let Some(allowed) = framer.allowed_pause() => {
                 return deadline.max(last_heard + allowed + PIECE_GAP);
             }
-            (false, _) if framer.holds_whole_reply() => last_heard + PIECE_GAP,
+            (false, _) if self.came_whole(framer) => last_heard + PIECE_GAP,
             (false, true) => deadline.max(last_heard + PIECE_GAP),
             (false, false) => deadline,
         };
@@ -128,9 +136,14 @@ impl Transactions {
         } else if let Some(answer) = frames.iter().find(|frame| frame.is_answer()) {
             return Ok(answer.clone());
         }
-        let is_relevant = |frame: &&Frame| frame.is_damage() && (frame.verdict != Verdict::Late || is_ours(frame));
+        let is_relevant = |frame: &&Frame| match frame.verdict {
+            Verdict::Late | Verdict::Other => is_ours(frame),
+            _ => frame.is_damage() && !(frame.kind.is_text && frame.is_unsolicited()),
+        };
         Err(match frames.iter().filter(is_relevant).min_by_key(|frame| frame.verdict == Verdict::Junk) {
-            Some(frame) if frame.verdict == Verdict::Junk => Failure::Garbled(transport, frame.bytes.clone()),
+            Some(frame) if frame.verdict == Verdict::Junk && !frame.kind.is_text => {
+                Failure::Garbled(transport, frame.bytes.clone())
+            }
             Some(frame) => damaged(frame),
             None if frames.iter().any(|frame| frame.verdict == Verdict::Echo) => Failure::OnlyEcho,
             None => Failure::Silent,

@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use crate::model::{
-    Action, Device, DeviceAddress, DriverData, ErrorText, Field, FieldId, Outcome, Profile, Request, Rule, Value,
+    Action, Device, DeviceAddress, DriverData, ErrorText, Field, FieldId, Outcome, Profile, Reason, Request, Rule,
+    Value,
 };
 
 /// What must be typed to give [`Consent::Word`].
@@ -32,6 +33,8 @@ pub struct Plan {
 
 #[derive(Clone, Debug)]
 pub struct Step {
+    /// For a write that takes several requests: those that lead up to the last.
+    pub preceding: Vec<Request>,
     pub request: Request,
     pub method: Method,
     pub values: Vec<(FieldId, Value)>,
@@ -60,6 +63,10 @@ pub enum PlanError {
     BrokenRule { low: String, by: String, high: String },
     #[error("{field} cannot hold {value}")]
     DoesNotFit { field: String, value: Value },
+    #[error("{field} cannot be written, since its scale is not known: {why}")]
+    NoFactor { field: String, why: Reason },
+    #[error("{0} is the scale of another of these settings. Set it first, by itself")]
+    FactorToo(String),
     #[error("{value} cannot be used as {field}")]
     BadCommSetting { field: String, value: Value },
     #[error(
@@ -103,6 +110,10 @@ impl Plan {
 }
 
 impl Step {
+    pub fn new(request: Request, method: Method, values: Vec<(FieldId, Value)>) -> Step {
+        Step { preceding: vec![], request, method, values }
+    }
+
     pub fn changes_comm_setting(&self, profile: &Profile) -> bool {
         self.values.iter().any(|(id, _)| profile.fields[*id].sets().is_some())
     }

@@ -10,6 +10,7 @@ mod messages;
 mod monitor;
 mod output;
 mod profile;
+mod profile_list;
 mod read;
 mod scan;
 mod session;

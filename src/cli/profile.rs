@@ -6,20 +6,27 @@ use std::sync::Arc;
 
 use super::args::Printing;
 use super::messages::{CommandResult, say, usage};
-use super::output::{Rows, cells};
+use super::profile_list;
 use crate::bus::{Review, driver_of};
 use crate::document;
 use crate::files;
 use crate::files::profiles::{self, Profiles};
 use crate::import::{self, Numbering};
-use crate::model::{Origin, Profile};
+
 use crate::text::{counted, printable};
 
 #[derive(clap::Subcommand)]
 pub enum Command {
-    /// List the profiles that can be named
-    #[command(after_help = "Examples:\n  probetop profile list")]
-    List(Printing),
+    /// List the profiles, with what each rests on and assumes
+    #[command(after_help = "Examples:\n  probetop profile list\n  probetop profile list balance")]
+    List {
+        /// Only those with all these words in their name, title, keywords or fields
+        #[arg(value_name = "WORD")]
+        words: Vec<String>,
+
+        #[command(flatten)]
+        printing: Printing,
+    },
     /// Print a profile, ready to copy and edit
     #[command(after_help = "Examples:\n  probetop profile show tmd-t4 > my-tmd.toml")]
     Show {
@@ -53,18 +60,7 @@ pub fn run(command: Command) -> CommandResult {
         _ => profiles.resolve(spec).map_err(usage),
     };
     match command {
-        Command::List(Printing { format }) => {
-            profiles.broken().for_each(|error| say(format!("Broken: {error}")));
-            let row = |profile: &Arc<Profile>| {
-                let origin = match &profile.origin {
-                    Origin::BuiltIn => "built in".into(),
-                    Origin::File(path) => path.clone(),
-                    Origin::Replacement(path) => format!("{path}, in place of the built-in one"),
-                };
-                cells((&profile.name, profile.line.to_string(), &profile.title, origin))
-            };
-            Rows::print_all(format, &["name", "line", "title", "origin"], profiles.iter().map(row))?;
-        }
+        Command::List { words, printing } => profile_list::run(&profiles, &words, printing.format)?,
         Command::Show { name } => {
             find(&name)?.source.lines().try_for_each(|line| writeln!(out, "{}", printable(line)))?
         }

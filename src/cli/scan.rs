@@ -2,9 +2,10 @@
 
 use std::io;
 use std::ops::RangeInclusive;
+use std::sync::Arc;
 use std::time::Duration;
 
-use clap::builder::PossibleValuesParser;
+use serde_json::json;
 
 use super::args::{BadArgument, Global, LineControl, Printing, Sources, positive};
 use super::messages::{CommandResult, failed, progress, say, usage};
@@ -13,7 +14,8 @@ use super::session::Session;
 use super::sources::Bench;
 use crate::bus::scan;
 use crate::drivers;
-use crate::model::{Event, Finding, Framing, Job, Scan, parse_baud};
+use crate::files::profiles::Profiles;
+use crate::model::{DeviceAddress, Event, FamilyId, Finding, Framing, Job, Profile, Scan, Transport, parse_baud};
 use crate::platform::{ports, signals};
 use crate::text::parse_integer;
 use crate::time::{brief, millis};
@@ -31,8 +33,8 @@ pub struct Arguments {
     /// Only these framings, such as 8N1,8E1
     #[arg(long, value_name = "FRAMING,...", value_delimiter = ',')]
     framing: Vec<Framing>,
-    /// Only these protocols
-    #[arg(long, value_name = "PROTOCOL,...", value_delimiter = ',', ignore_case = true, value_parser = protocol_names())]
+    /// Only these protocols: a family, or a profile whose own requests may be sent, such as alicat
+    #[arg(long, value_name = "PROTOCOL,...", value_delimiter = ',')]
     protocol: Vec<String>,
     /// Listen for 4 s first, and wait for each address in turn
     #[arg(long)]
@@ -49,8 +51,19 @@ pub struct Arguments {
     printing: Printing,
 }
 
-fn protocol_names() -> PossibleValuesParser {
-    PossibleValuesParser::new(drivers::families().searches().map(|(_, search)| search.name()))
+/// The families and the profiles that `--protocol` names.
+fn protocols(names: &[String], profiles: &Profiles) -> CommandResult<(Vec<FamilyId>, Vec<Arc<Profile>>)> {
+    let (searches, mut found): (Vec<_>, _) = (drivers::families().searches().collect(), (vec![], vec![]));
+    for name in names {
+        match searches.iter().find(|(_, search)| search.name().eq_ignore_ascii_case(name)) {
+            Some((family, _)) => found.0.push(*family),
+            None => found.1.push(profiles.resolve(name).map_err(|error| {
+                let families: Vec<_> = searches.iter().map(|(_, search)| search.name()).collect();
+                usage(format!("--protocol takes {}, or a profile, and {error}", families.join(", ")))
+            })?),
+        }
+    }
+    Ok(found)
 }
 
 fn addresses(text: &str) -> Result<RangeInclusive<u8>, BadArgument> {
@@ -77,15 +90,16 @@ pub fn run(args: Arguments, global: &Global) -> CommandResult {
     let port = bare_port.ok_or_else(|| usage("scan takes a bare port, such as /dev/ttyUSB0"))?;
     bench.profiles.broken().for_each(|error| say(format!("Passing over {error}")));
     let defaults = port.scan(&bench.profiles);
-    let is_named = |name: &str| args.protocol.iter().any(|named| named.eq_ignore_ascii_case(name));
-    let families =
-        drivers::families().searches().filter(|(_, search)| is_named(search.name())).map(|it| it.0).collect();
+    let (families, named) = protocols(&args.protocol, &bench.profiles)?;
+    let profiles = named.iter().cloned().chain(defaults.profiles).collect();
     let scan = Scan {
         exhaustive: args.all || args.baud.len() > 1,
         bauds: [defaults.bauds, args.baud].concat(),
         framings: [defaults.framings, args.framing].concat(),
         addresses: args.address,
         families,
+        named,
+        profiles,
         listen: if args.patient { scan::LONG_LISTEN } else { scan::BRIEF_LISTEN },
         timeout: args.timeout.or(args.patient.then_some(millis(1000))),
         ..defaults
@@ -104,7 +118,12 @@ pub fn run(args: Arguments, global: &Global) -> CommandResult {
         Event::Scan(_, Finding::Found { device, .. }) => {
             progress("");
             found += 1;
-            let (address, line) = (device.bus_address().number(), device.line);
+            let (address, line) = (device.bus_address(), device.line);
+            let address = if let DeviceAddress::Letter(..) = address {
+                json!(address.to_string())
+            } else {
+                json!(address.number())
+            };
             let row = cells((device.target(), &device.profile.name, address, line.baud, line.framing.to_string()));
             printed = rows.print(&mut io::stdout(), if format == Format::Table { &row[..1] } else { &row });
             if printed.is_err() {
@@ -123,6 +142,11 @@ pub fn run(args: Arguments, global: &Global) -> CommandResult {
         }
         Ok(_) if found == 0 => {
             let more = if args.patient { "" } else { ", or try --patient" };
+            if args.protocol.is_empty() && port.setup.transport != Transport::Gateway {
+                say(
+                    "An instrument that must be asked in text is looked for only with --protocol and its profile's name.",
+                );
+            }
             Err(failed(format!("nothing was found on {}. {}{more}", port.setup.port, scan::advice(&port.setup))))
         }
         scanned => scanned.map(|_| ()),

@@ -50,9 +50,10 @@ pub fn run(args: Arguments, global: &Global) -> CommandResult {
             std::thread::park_timeout(WAKE_INTERVAL);
         }
         for (id, event) in service.events() {
-            let setup = &bench.ports[usize::from(id.0)].setup;
+            let setup = &mut bench.ports[usize::from(id.0)].setup;
             statistics.observe(&event);
             match event {
+                Event::Setup(new) => setup.devices.clone_from(&new.devices),
                 Event::Frame(frame) => {
                     (heard, any_valid) = (true, any_valid || frame.is_intact());
                     let device = frame.bus_address().and_then(|address| setup.at(address));

@@ -46,7 +46,12 @@ impl Bench {
         let mut devices: Vec<&mut Device> = targets.iter_mut().filter_map(|target| target.device.as_mut()).collect();
         apply_overrides(&mut devices, sources)?;
         // Drop the devices that have none of the chosen fields.
-        targets.retain(|target| target.device.as_ref().is_none_or(|device| !device.fields.is_empty()));
+        targets.retain(|target| {
+            target
+                .device
+                .as_ref()
+                .is_none_or(|device| !device.fields.is_empty() || device.profile.protocol.learns_fields)
+        });
         let mut ports = sharing::group(&targets).map_err(usage)?;
         demo.iter().for_each(|demo| demo.claim(&mut ports));
         let policy = Policy { read_only: global.read_only, on_demand: false };

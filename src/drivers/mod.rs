@@ -1,6 +1,7 @@
 //! The protocol families. Each has a folder that holds all that is particular to it. No I/O and no clock.
 
 pub mod id2hp;
+mod lines;
 mod message;
 pub mod modbus;
 pub mod simulation;
@@ -17,8 +18,10 @@ use crate::profile::load::{Loader, name_from_file, parse};
 use crate::time::Time;
 use simulation::{FaultInjector, Instrument, Simulated, Simulator};
 
-/// Where a frame could be of two families, the first has it, so those whose frames have a header come first.
-const REGISTRY: &[&dyn Registered] = &[&id2hp::Id2hpFamily, &message::MessageFamily, &modbus::ModbusFamily];
+/// Where a frame could be of two families, the first has it, so those that look only for the frames of the port's own
+/// devices come first, and then those whose frames have a header.
+const REGISTRY: &[&dyn Registered] =
+    &[&lines::LinesFamily, &message::MessageFamily, &id2hp::Id2hpFamily, &modbus::ModbusFamily];
 
 trait Registered: Loader + Family + Simulator {}
 

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::profiles::Profiles;
 use super::target::{GivenLine, Target};
-use crate::model::{BadLine, Device, Line, Scan, Setup, Transport};
+use crate::model::{BadLine, Device, DeviceAddress, Line, Scan, Setup, Transport};
 
 /// Whether two names lead to one port.
 pub fn same_port(a: &str, b: &str) -> bool {
@@ -15,8 +15,10 @@ pub fn same_port(a: &str, b: &str) -> bool {
 pub enum Conflict {
     #[error("{first} and {second} cannot share {port}: {profile} is a streaming device, so it needs a port of its own")]
     Streaming { first: String, second: String, port: String, profile: String },
+    #[error("{first} and {second} cannot share {port}, since neither has an address")]
+    NoAddress { first: String, second: String, port: String },
     #[error("{first} and {second} are both at address {address} on {port}. Each device needs its own address")]
-    SameAddress { first: String, second: String, port: String, address: u8 },
+    SameAddress { first: String, second: String, port: String, address: DeviceAddress },
     #[error("{device} cannot be used at {line}, because {why}")]
     Line { device: String, line: Line, why: BadLine },
 }
@@ -34,7 +36,8 @@ pub fn conflict(others: &[Arc<Device>], device: &Device) -> Option<Conflict> {
     let (first, second, port) = (other.name(), device.name(), device.port.clone());
     Some(match [device, other].into_iter().find(|device| device.streams()) {
         Some(streaming) => Conflict::Streaming { first, second, port, profile: streaming.profile.name.clone() },
-        None => Conflict::SameAddress { first, second, port, address: device.address },
+        None if device.bus_address() == DeviceAddress::Sole => Conflict::NoAddress { first, second, port },
+        None => Conflict::SameAddress { first, second, port, address: device.bus_address() },
     })
 }
 

@@ -19,6 +19,8 @@ macro_rules! catalogue {
             $($variant(Arc<Crc<$word, Table<16>>>),)*
             Sum,
             NegatedSum,
+            InvertedSum,
+            Fletcher,
             Xor,
         }
 
@@ -38,6 +40,11 @@ macro_rules! catalogue {
                 $(Method::$variant(crc) => crc.checksum(bytes).into(),)*
                 Method::Sum => sum(),
                 Method::NegatedSum => sum().wrapping_neg(),
+                Method::InvertedSum => !sum(),
+                Method::Fletcher => {
+                    let add = |[a, b]: [u8; 2], byte: &u8| [a.wrapping_add(*byte), b.wrapping_add(a.wrapping_add(*byte))];
+                    u16::from_le_bytes(bytes.iter().fold([0, 0], add)).into()
+                }
                 Method::Xor => bytes.iter().fold(0, |xor, byte| xor ^ byte).into(),
             }
         }
@@ -70,10 +77,13 @@ catalogue! {
         CRC_82_DARC;
 }
 
-const PLAIN: [(&str, usize, Method); 5] = [
+const PLAIN: [(&str, usize, Method); 8] = [
     ("SUM_8", 1, Method::Sum),
     ("SUM_16", 2, Method::Sum),
     ("SUM_8_NEGATED", 1, Method::NegatedSum),
+    ("SUM_16_NEGATED", 2, Method::NegatedSum),
+    ("SUM_8_INVERTED", 1, Method::InvertedSum),
+    ("FLETCHER_8", 2, Method::Fletcher),
     ("XOR_8", 1, Method::Xor),
     ("NONE", 0, Method::Sum),
 ];
@@ -103,6 +113,11 @@ impl Checksum {
         self.width
     }
 
+    /// The checksum of `bytes`, as a number.
+    pub fn value_of(&self, bytes: &[u8]) -> u128 {
+        compute(&self.method, bytes) & ((1 << (8 * self.width)) - 1)
+    }
+
     /// The checksum of `bytes`, low byte first.
     pub fn of(&self, bytes: &[u8]) -> impl DoubleEndedIterator<Item = u8> + use<> {
         compute(&self.method, bytes).to_le_bytes().into_iter().take(self.width)
@@ -130,6 +145,8 @@ mod tests {
             ("sum", &[0xDD]),
             ("sum16", &[0xDD, 0x01]),
             ("SUM_8_NEGATED", &[0x23]),
+            ("SUM_8_INVERTED", &[0x22]),
+            ("FLETCHER_8", &[0xDD, 0x15]),
             ("xor", &[0x31]),
         ] {
             assert_eq!(Checksum::named(name).unwrap().of(b"123456789").collect::<Vec<_>>(), low_first, "{name}");

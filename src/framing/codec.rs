@@ -25,6 +25,11 @@ pub trait Codec: FrameFinder + ReplyMatcher + Dissector + Send + Sync {
         typed.into()
     }
 
+    /// Whether a request is typed as a line, and not in hex.
+    fn is_typed_as_text(&self) -> bool {
+        false
+    }
+
     /// The bytes of a whole frame that has been typed as text, if `text` is meant as one.
     fn parse_typed(&self, _text: &str) -> Option<Vec<u8>> {
         None
@@ -58,9 +63,14 @@ pub trait FrameFinder {
         Fit::No
     }
 
-    /// A frame that has no checksum. This is tried only where the frame before it ended.
-    fn fit_unchecked(&self, _awaited: Option<&Request>, _bytes: &[u8]) -> Fit<Piece> {
+    /// A frame that nothing marks the start of, such as a line. This is tried only where the frame before it ended.
+    fn fit_at_boundary(&self, _awaited: Option<&Request>, _bytes: &[u8], _ended: bool) -> Fit<Piece> {
         Fit::No
+    }
+
+    /// Whether `bytes` would be a whole frame, if silence showed that no more is coming.
+    fn is_whole_at_silence(&self, _awaited: Option<&Request>, _bytes: &[u8]) -> bool {
+        false
     }
 
     /// Judges a reply that was expected as [`Expect::Unframed`], and has come at the right length.
@@ -132,6 +142,11 @@ pub trait ReplyMatcher {
         false
     }
 
+    /// Whether the reply to `request` may begin with the request's own bytes, which are then not taken for an echo.
+    fn begins_its_reply(&self, _request: &Request) -> bool {
+        false
+    }
+
     /// Whether a frame that was taken for a request is really the reply to `awaited`.
     fn is_really_reply(&self, _frame: &Frame, _awaited: &Request) -> bool {
         false
@@ -163,6 +178,7 @@ pub struct SentRequest {
     pub request: Arc<Request>,
     pub bytes: Vec<u8>,
     pub(super) kind: FrameKind,
+    pub(super) verdict: Verdict,
     /// When its last byte left the wire.
     pub(super) ended: Time,
     pub(super) was_echoed: bool,
@@ -174,8 +190,17 @@ pub struct SentRequest {
 
 impl SentRequest {
     pub fn new(request: Arc<Request>, frame: &Frame, ended: Time) -> SentRequest {
-        let (bytes, kind) = (frame.bytes.clone(), frame.kind);
-        SentRequest { request, bytes, kind, ended, was_echoed: false, was_disturbed: false, had_damaged_reply: false }
+        let (bytes, kind, verdict) = (frame.bytes.clone(), frame.kind, frame.verdict);
+        SentRequest {
+            request,
+            bytes,
+            kind,
+            verdict,
+            ended,
+            was_echoed: false,
+            was_disturbed: false,
+            had_damaged_reply: false,
+        }
     }
 }
 
@@ -186,11 +211,25 @@ pub struct Piece {
     pub kind: FrameKind,
     pub verdict: Verdict,
     pub wanted: Option<(usize, Vec<u8>)>,
+    pub edges: Edges,
+}
+
+/// What shows where a frame starts and ends.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Edges {
+    /// Its own bytes: a header, or a checksum.
+    Marked,
+    /// It starts wherever the frame before it ended.
+    Follows,
+    /// As `Follows`, and its end never came.
+    Cut,
+    /// It lies between frames, and shows nothing.
+    Noise,
 }
 
 impl Piece {
     pub fn new(length: usize, kind: FrameKind, verdict: Verdict) -> Piece {
-        Piece { length, kind, verdict, wanted: None }
+        Piece { length, kind, verdict, wanted: None, edges: Edges::Marked }
     }
 
     pub fn valid(length: usize, kind: FrameKind) -> Piece {
@@ -203,7 +242,7 @@ impl Piece {
 
     /// The checksum that starts `at` should have been `wanted`.
     pub fn bad_crc(length: usize, kind: FrameKind, at: usize, wanted: Vec<u8>) -> Piece {
-        Piece { length, kind, verdict: Verdict::BadCrc, wanted: Some((at, wanted)) }
+        Piece { wanted: Some((at, wanted)), ..Piece::new(length, kind, Verdict::BadCrc) }
     }
 }
 

@@ -10,6 +10,7 @@ pub struct Codecs {
     pub(super) listening: Listening,
     pub(super) is_gateway: bool,
     pub(super) is_usb: bool,
+    pub(super) streams_while_asked: bool,
 }
 
 /// For bytes in no known protocol. Any frame may be the answer to them.
@@ -29,7 +30,8 @@ impl ReplyMatcher for Unknown {
 
 impl Codecs {
     pub fn new(all: Vec<(FamilyId, Box<dyn Codec>)>, setup: &Setup, listening: Listening) -> Codecs {
-        Codecs { all, listening, is_gateway: setup.transport == Transport::Gateway, is_usb: setup.is_usb() }
+        let (is_gateway, is_usb) = (setup.transport == Transport::Gateway, setup.is_usb());
+        Codecs { all, listening, is_gateway, is_usb, streams_while_asked: setup.streams_while_asked() }
     }
 
     pub fn iter(&self) -> impl Iterator<Item = &dyn Codec> {

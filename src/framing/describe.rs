@@ -3,7 +3,7 @@
 use super::codecs::Codecs;
 use super::dissector::{Part, PartKind};
 use crate::model::{DeviceAddress, Frame, Profile, Verdict, is_idle};
-use crate::text::{counted, hex};
+use crate::text::counted;
 
 fn content(codecs: &Codecs, frame: &Frame) -> String {
     let codec = codecs.of(frame.kind.family);
@@ -20,14 +20,14 @@ pub fn checksum_fault(frame: &Frame) -> Option<(Option<&'static str>, String)> {
     let (got, wanted) = frame.checksums()?;
     let cause =
         if frame.has_swapped_crc() { Some("CRC bytes swapped") } else { (got == wanted).then_some("bad footer") };
-    Some((cause, format!("got {}, want {}", hex(got), hex(wanted))))
+    Some((cause, format!("got {}, want {}", frame.kind.show(got), frame.kind.show(wanted))))
 }
 
 /// One line on what a frame means, or on what is wrong with it.
 pub fn summary(codecs: &Codecs, frame: &Frame) -> String {
     let (content, sender) = (|| content(codecs, frame), frame.bus_address().unwrap_or(DeviceAddress::Sole));
     match frame.verdict {
-        Verdict::Ok | Verdict::Unchecked => content(),
+        Verdict::Ok | Verdict::Unchecked | Verdict::Other | Verdict::Unmatched => content(),
         Verdict::Echo => "echo of our request".into(),
         Verdict::BadCrc if frame.wanted.is_none() => codecs.of(frame.kind.family).describe_bad_checksum(frame),
         Verdict::BadCrc => {
@@ -38,6 +38,7 @@ pub fn summary(codecs: &Codecs, frame: &Frame) -> String {
         Verdict::Junk if frame.bytes.iter().all(is_idle) => {
             format!("{} from an idle line", counted(frame.bytes.len(), "byte"))
         }
+        Verdict::Junk if frame.kind.is_text => "what may be only the end of a line".into(),
         Verdict::Junk => format!("{} in no frame", counted(frame.bytes.len(), "byte")),
         Verdict::Late if frame.request.is_none() => format!("may answer an earlier request: {}", content()),
         Verdict::Late => format!("late reply: {}", content()),
@@ -49,6 +50,7 @@ pub fn summary(codecs: &Codecs, frame: &Frame) -> String {
             let id = frame.bytes.first_chunk().map_or(0, |id| u16::from_be_bytes(*id));
             format!("wrong transaction id {id}: the server does not give back the one that it was sent")
         }
+        Verdict::Duplicate if sender == DeviceAddress::Sole => format!("a second reply: {}", content()),
         Verdict::Duplicate => format!("a second reply from address {sender}: two devices may share it"),
         Verdict::Unexpected if frame.is_request() => format!("another master's request: {}", content()),
         Verdict::Unexpected => format!("not asked for: {}", content()),

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::model::{Device, Event, FailedRead, Frame, Profile, Request, Sample, Value};
-use crate::text::{counted, hex};
+use crate::text::counted;
 
 pub trait Dissector {
     /// One line, such as `#7 read 2 holding from 0`.
@@ -14,6 +14,11 @@ pub trait Dissector {
     /// One line for an intact frame. `asked` is given only if the frame is known to answer it.
     fn describe_frame(&self, frame: &Frame, _asked: Option<&Request>) -> String {
         counted(frame.bytes.len(), "byte")
+    }
+
+    /// One line for a frame that holds no field, in a protocol whose frames only a profile can explain.
+    fn describe_by(&self, _frame: &Frame, _profile: &Profile) -> Option<String> {
+        None
     }
 
     /// One line for a frame with the verdict [`Verdict::BadLength`].
@@ -46,6 +51,14 @@ pub trait Sampler: dyn_clone::DynClone + Send + Sync {
     /// If the port `is_listening`, the requests are another master's, and nothing will call `end_round`.
     fn take(&mut self, device: &Device, frame: &Frame, is_listening: bool, emit: &mut dyn FnMut(Event));
 
+    /// Is shown the device's other frames: requests, and whatever was heard and gives no value.
+    fn observe(&mut self, _device: &Device, _frame: &Frame, _is_listening: bool, _emit: &mut dyn FnMut(Event)) {}
+
+    /// For a device whose fields are made from what it sends: its profile, if `frame` adds to that. This comes before `take`.
+    fn learn(&mut self, _profile: &Profile, _frame: &Frame) -> Option<Profile> {
+        None
+    }
+
     /// The sample that the replies of a round of polls add up to.
     fn end_round(&mut self, _device: &Device, _failed: &[FailedRead]) -> Option<Sample> {
         None
@@ -68,6 +81,8 @@ pub enum PartKind {
     Length,
     Data,
     Checksum,
+    /// From where a frame stops matching the nearest pattern.
+    Mismatch,
 }
 
 /// Some bytes of a frame, and what they mean.
@@ -86,9 +101,10 @@ impl Part {
 
     /// The checksum of `frame`, with the right one if they differ.
     pub fn checksum(frame: &Frame, range: Range<usize>) -> Part {
+        let show = |bytes| frame.kind.show(bytes);
         let value = match frame.checksums() {
-            Some((got, wanted)) => format!("received {}, computed {}", hex(got), hex(wanted)),
-            None => format!("{} ok", hex(frame.bytes.get(range.clone()).unwrap_or_default())),
+            Some((got, wanted)) => format!("received {}, computed {}", show(got), show(wanted)),
+            None => format!("{} ok", show(frame.bytes.get(range.clone()).unwrap_or_default())),
         };
         Part::new(range, PartKind::Checksum, "checksum", value)
     }

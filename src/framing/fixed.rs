@@ -21,13 +21,19 @@ pub struct Layout {
 
 impl Layout {
     pub fn checksum_range(&self) -> Range<usize> {
-        let end = self.length - self.footer.len();
+        self.checksum_in(self.length)
+    }
+
+    /// Where the checksum lies in a frame of any length that has room for it.
+    pub fn checksum_in(&self, length: usize) -> Range<usize> {
+        let end = length - self.footer.len();
         end - self.checksum.width()..end
     }
 
-    /// The checksum that a frame of the right length should carry, in wire order.
+    /// The checksum that a whole frame should carry, in wire order.
     pub fn wanted(&self, frame: &[u8]) -> Vec<u8> {
-        let low_first = self.checksum.of(&frame[self.checksum_from..self.checksum_range().start]);
+        let covered = frame.get(self.checksum_from..self.checksum_in(frame.len()).start);
+        let low_first = self.checksum.of(covered.unwrap_or_default());
         if self.high_byte_first { low_first.rev().collect() } else { low_first.collect() }
     }
 

@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use super::codec::{Fit, Listening, Piece, SentRequest};
 use super::codecs::Codecs;
+use super::line_start::LineStart;
 use super::pairing::Pairing;
 use crate::model::{Direction, FamilyId, Frame, FrameKind, Line, Role, Verdict, is_idle};
 use crate::time::Time;
@@ -26,6 +27,7 @@ pub struct Framer {
     /// The UART has reported an error somewhere before this offset.
     line_error_before: usize,
     next_read_has_error: bool,
+    start: LineStart,
     latest: Time,
     pairing: Pairing,
     frames: Vec<Frame>,
@@ -33,7 +35,9 @@ pub struct Framer {
 
 impl Framer {
     pub fn new(codecs: Arc<Codecs>, line: Line) -> Framer {
+        let is_pasted = codecs.listening == Listening::ToTranscript;
         Framer {
+            start: if is_pasted { LineStart::Known } else { LineStart::Unheard(Time::NEVER) },
             codecs,
             line,
             buffer: vec![],
@@ -63,6 +67,17 @@ impl Framer {
         self.line = line;
     }
 
+    /// From `time` on we hear the line, and may have come in on the middle of a frame.
+    pub fn listen_from(&mut self, time: Time) {
+        self.start = if self.buffer.is_empty() { LineStart::Unheard(time) } else { LineStart::Unknown };
+    }
+
+    /// Bytes are missing here.
+    pub fn lose_bytes(&mut self, time: Time) {
+        self.settle(time);
+        self.start = LineStart::Unknown;
+    }
+
     pub fn take_frames(&mut self) -> std::vec::Drain<'_, Frame> {
         self.frames.drain(..)
     }
@@ -74,9 +89,10 @@ impl Framer {
 
     pub fn sent(&mut self, time: Time, bytes: &[u8]) {
         let (request, piece) = self.codecs.parse_request(bytes);
-        // USB carries bytes both ways at once, so a command that has no reply does not end a frame that is arriving.
-        if !self.codecs.is_usb || request.expects_reply() {
+        // A stream goes on while a request goes the other way. On USB that is so for a command that has no reply.
+        if !self.codecs.streams_while_asked && (!self.codecs.is_usb || request.expects_reply()) {
             self.settle(time);
+            self.start.ask();
         }
         let (request, mut frame) = (Arc::new(request), self.frame(time, bytes.to_vec(), piece));
         (frame.direction, frame.request) = (Direction::Sent, Some(request.clone()));
@@ -91,6 +107,7 @@ impl Framer {
 
     pub fn heard(&mut self, time: Time, bytes: &[u8]) {
         if !bytes.is_empty() {
+            self.start.hear(time - self.line.wire_time(bytes.len()));
             self.buffer.extend_from_slice(bytes);
             if std::mem::take(&mut self.next_read_has_error) {
                 self.line_error_before = self.buffer.len();
@@ -112,6 +129,12 @@ impl Framer {
         }
     }
 
+    /// Whether the unframed bytes need only silence to make a frame.
+    pub fn is_whole_at_silence(&self) -> bool {
+        let awaited = self.pairing.awaited().map(Arc::as_ref);
+        !self.buffer.is_empty() && self.codecs.iter().any(|codec| codec.is_whole_at_silence(awaited, &self.buffer))
+    }
+
     /// Whether the unframed bytes add up to a whole reply, if only a damaged one, so that no more need be awaited.
     pub fn holds_whole_reply(&self) -> bool {
         let Some(awaited) = self.pairing.awaited() else { return false };
@@ -119,6 +142,8 @@ impl Framer {
             return self.buffer.len() >= length;
         } else if awaited.family == FamilyId::UNKNOWN {
             return !self.buffer.is_empty();
+        } else if self.is_whole_at_silence() {
+            return true;
         }
         let mut rest = &self.buffer[..];
         self.codecs.explain_damage(Some(awaited), rest).iter().any(|piece| {
@@ -154,7 +179,7 @@ impl Framer {
         let mut found =
             self.pairing.fit_awaited(codecs, bytes, ended).or(ended, || codecs.fit_unsolicited(bytes, ended));
         if self.scanned == 0 {
-            found = found.or(ended, || codecs.first_fit(ended, |codec| codec.fit_unchecked(awaited, bytes)));
+            found = found.or(ended, || codecs.first_fit(ended, |codec| codec.fit_at_boundary(awaited, bytes, ended)));
         }
         if codecs.listening == Listening::No { found } else { found.or(ended, || codecs.fit_any(bytes, ended)) }
     }
@@ -184,8 +209,10 @@ impl Framer {
 
     /// Moves a piece from the front of the buffer to a frame.
     fn emit(&mut self, mut piece: Piece) {
+        self.start.judge(&mut piece, self.line_error_before > 0);
         let is_weak = || piece.verdict == Verdict::Ok && self.codecs.of(piece.kind.family).relies_on_parity(piece.kind);
-        if self.line_error_before > 0 && (piece.verdict == Verdict::Unchecked || is_weak()) {
+        if self.line_error_before > 0 && (matches!(piece.verdict, Verdict::Unchecked | Verdict::Unmatched) || is_weak())
+        {
             piece = Piece::junk(piece.length);
         }
         self.line_error_before = self.line_error_before.saturating_sub(piece.length);

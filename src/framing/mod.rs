@@ -9,8 +9,10 @@ mod dissector;
 mod fixed;
 mod framer;
 pub mod hex_dump;
+mod line_end;
+mod line_start;
 mod pairing;
 #[cfg(test)]
 pub mod tests;
 
-pub use {checksum::*, codec::*, codecs::*, dissector::*, fixed::*, framer::*};
+pub use {checksum::*, codec::*, codecs::*, dissector::*, fixed::*, framer::*, line_end::*};

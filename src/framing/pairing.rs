@@ -54,14 +54,15 @@ impl Pairing {
 
     /// The request itself again: an echo of ours, or another master's retry.
     fn fit_repeat(&self, codecs: &Codecs, sent: &SentRequest, bytes: &[u8]) -> Fit<Piece> {
-        let is_mirrored = codecs.of(sent.request.family).is_mirrored(&sent.request);
+        let codec = codecs.of(sent.request.family);
+        let is_mirrored = codec.is_mirrored(&sent.request);
         let (is_possible, verdict) = if codecs.listening == Listening::No {
             let must_be_answer = is_mirrored && self.echoes == Some(false);
             (!codecs.is_gateway && !sent.was_echoed && !must_be_answer, Verdict::Echo)
         } else {
-            (!is_mirrored, Verdict::Ok)
+            (!is_mirrored, if sent.kind.is_text { sent.verdict } else { Verdict::Ok })
         };
-        if is_possible && !codecs.is_usb {
+        if is_possible && !codecs.is_usb && !codec.begins_its_reply(&sent.request) {
             fit(bytes, &sent.bytes, sent.bytes.len(), |_| true).map(|length| Piece::new(length, sent.kind, verdict))
         } else {
             Fit::No
@@ -80,7 +81,7 @@ impl Pairing {
             return;
         } else if frame.is_idle_noise() {
             return;
-        } else if !frame.is_intact() {
+        } else if !frame.is_intact() || frame.verdict == Verdict::Other {
             let Some(sent) = &mut self.pending else { return };
             sent.was_disturbed = true;
             sent.had_damaged_reply |= frame.address == Some(sent.request.to);
@@ -118,7 +119,7 @@ impl Pairing {
             let is_rival =
                 |other: &SentRequest| other.request != sent.request && now - other.ended < DOUBT && fits(other);
             if is_listening && (sent.was_disturbed || unanswered.iter().any(is_rival)) {
-                frame.verdict = if sent.was_disturbed { Verdict::Ok } else { Verdict::Late };
+                frame.verdict = if sent.was_disturbed { frame.verdict } else { Verdict::Late };
                 self.remember(sent);
                 return None;
             }

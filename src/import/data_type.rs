@@ -131,7 +131,7 @@ pub fn name_of(kind: DataType) -> String {
     let class = match kind.class {
         TypeClass::Unsigned => "u",
         TypeClass::Signed => "i",
-        TypeClass::Float => "f",
+        TypeClass::Float | TypeClass::Decimal | TypeClass::DegreesMinutes => "f",
         TypeClass::Bcd => "bcd",
         TypeClass::Text => return "string".into(),
     };

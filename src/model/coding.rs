@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use serde::Deserialize;
 
-use super::value::{Reason, Value};
+use super::value::{Reason, Value, rounded};
 use crate::text::ascii;
 
 #[derive(Clone, Debug, Default)]
@@ -18,6 +18,17 @@ pub struct Coding {
     /// Raw codes that mean "no value".
     pub missing: Vec<(u64, Arc<str>)>,
     pub meaning: Meaning,
+    pub spelling: Spelling,
+}
+
+/// How a field is written in a protocol whose frames are text.
+#[derive(Clone, Debug, Default)]
+pub struct Spelling {
+    /// The codes that the profile names, each as the device spells it. For flags, the codes are bit numbers.
+    pub words: Vec<(u64, Arc<str>)>,
+    /// The decimals and the range of the raw number, where its pattern fixes them.
+    pub decimals: Option<usize>,
+    pub span: Option<[f64; 2]>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -34,6 +45,20 @@ pub enum TypeClass {
     Float,
     Bcd,
     Text,
+    /// A number in digits. Its raw code is that of an `f64`, and a word that stands in its place has the code of a NaN.
+    Decimal,
+    /// As `Decimal`, for an angle that is written `dddmm.mmmm`.
+    DegreesMinutes,
+}
+
+impl TypeClass {
+    pub fn is_integer(self) -> bool {
+        matches!(self, TypeClass::Unsigned | TypeClass::Signed | TypeClass::Bcd)
+    }
+
+    pub fn is_digits(self) -> bool {
+        matches!(self, TypeClass::Decimal | TypeClass::DegreesMinutes)
+    }
 }
 
 /// The order of the bytes on the wire, where A is the most significant.
@@ -83,6 +108,12 @@ pub enum Meaning {
     },
     /// A pattern in which each `9` is a nibble as a digit and each `a` a nibble as a letter.
     Nibbles(String),
+}
+
+impl Default for Scale {
+    fn default() -> Scale {
+        Scale { factor: 1.0, offset: 0.0 }
+    }
 }
 
 impl Default for DataType {
@@ -149,10 +180,14 @@ impl Coding {
         self.kind.class != TypeClass::Text && matches!(self.meaning, Meaning::Number | Meaning::Whole)
     }
 
-    /// The decimals that a scaled integer has.
+    /// The decimals that a scaled integer has, or a number whose digits are fixed.
     pub fn decimals(&self) -> Option<usize> {
-        let scale = if self.kind.class == TypeClass::Float { None } else { self.scale }?;
-        Some(decimals_of(scale.factor)?.max(decimals_of(scale.offset)?))
+        let (own, scale) = match self.kind.class {
+            TypeClass::Float | TypeClass::DegreesMinutes => return None,
+            TypeClass::Decimal => (self.spelling.decimals?, self.scale.unwrap_or_default()),
+            _ => (0, self.scale?),
+        };
+        Some((own + decimals_of(scale.factor)?).max(decimals_of(scale.offset)?))
     }
 
     pub(super) fn whole(&self, bytes: &[u8]) -> u64 {
@@ -209,6 +244,21 @@ impl Coding {
         }
     }
 
+    fn number_of_digits(&self, mut number: f64) -> Value {
+        if self.kind.class == TypeClass::DegreesMinutes {
+            if number.abs() % 100.0 >= 60.0 {
+                return Value::Absent(Reason::Given("60 minutes or more".into()));
+            }
+            number = rounded((number / 100.0).trunc() + number % 100.0 / 60.0, 0.0);
+        }
+        let number = self.scale.map_or(number, |scale| rounded(number * scale.factor + scale.offset, scale.offset));
+        let is_count = self.decimals() == Some(0) || !matches!(self.meaning, Meaning::Number);
+        match is_count && number.fract() == 0.0 && number.abs() < 1e15 {
+            true => Value::Int(number as i64),
+            false => Value::double(number),
+        }
+    }
+
     pub(super) fn number_of(&self, raw: u64) -> Value {
         let sign_bit = 1 << (self.bit_count() - 1);
         let integer = match self.kind.class {
@@ -220,6 +270,7 @@ impl Coding {
                     (_, scale) => Value::double(scale.map_or(number, |scale| number * scale.factor + scale.offset)),
                 };
             }
+            TypeClass::Decimal | TypeClass::DegreesMinutes => return self.number_of_digits(f64::from_bits(raw)),
             TypeClass::Bcd => match format!("{raw:x}").parse() {
                 Ok(digits) => digits,
                 Err(_) => return Value::Absent(Reason::Given("not BCD".into())),

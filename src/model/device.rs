@@ -7,11 +7,13 @@ use serde::{Deserialize, Serialize};
 
 use super::address::DeviceAddress;
 use super::field::{BadAlarm, CommSetting, FieldId, Limits};
+use super::frame::{Frame, Verdict};
 use super::line::{Flow, Line, Pins, parse_baud};
 use super::profile::{BadName, Profile, Timing, choose_fields};
 use super::protocol::Addresses;
 use super::transport::Transport;
 use super::value::Value;
+use crate::text::from_device;
 
 /// Stays with a device when its address or line changes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -65,6 +67,12 @@ impl Device {
             return Err(BadName::NotAReading(field.name.clone()));
         }
         Ok(Device { profile, fields, chosen: names.to_vec(), ..self })
+    }
+
+    /// With a profile that has all the fields of its own, in the same order, and more.
+    pub fn with_more_fields(&self, profile: Arc<Profile>) -> Device {
+        let fields = if self.chosen.is_empty() { profile.readings() } else { self.fields.clone() };
+        Device { profile, fields, ..self.clone() }
     }
 
     /// `None` removes the field's alarm.
@@ -133,6 +141,13 @@ impl Device {
             (address, true) => format!("address {address}, {}", self.line),
             (address, false) => format!("address {address}"),
         }
+    }
+
+    /// What `frame` adds to its log: a line without values, from a device that nobody has described.
+    pub fn log_line(&self, frame: &Frame) -> Option<String> {
+        let line = frame.bytes.trim_ascii();
+        (self.profile.protocol.learns_fields && frame.verdict == Verdict::Other && !line.is_empty())
+            .then(|| from_device(line))
     }
 
     /// Whether what it is sent may reach every device on its bus.

@@ -1,7 +1,7 @@
 //! From a value to its bytes.
 
-use super::coding::{Coding, Meaning, Scale, Sign, TypeClass};
-use super::value::Value;
+use super::coding::{Coding, Meaning, Sign, TypeClass};
+use super::value::{Value, rounded};
 
 #[derive(Debug, PartialEq)]
 pub enum EncodeError {
@@ -33,17 +33,20 @@ impl Coding {
         }
     }
 
-    /// The least and the most that an integer field can hold.
+    /// The least and the most that the field can hold, if it is an integer or has so many digits.
     pub fn span(&self) -> Option<[f64; 2]> {
-        let (least, most) = self.integer_range();
-        let end = |integer| self.number_of(self.raw_of_integer(integer)).number();
-        let (a, b) = (end(least)?, end(most)?);
-        (self.kind.class != TypeClass::Float).then(|| [a.min(b), a.max(b)])
+        let ends = match self.kind.class {
+            TypeClass::Float | TypeClass::DegreesMinutes => return None,
+            TypeClass::Decimal => self.spelling.span?.map(f64::to_bits),
+            _ => <[i128; 2]>::from(self.integer_range()).map(|end| self.raw_of_integer(end)),
+        };
+        let (a, b) = (self.number_of(ends[0]).number()?, self.number_of(ends[1]).number()?);
+        Some([a.min(b), a.max(b)])
     }
 
     /// The raw code for `value`, which must be one that the field holds exactly. A float takes its nearest.
     pub fn raw_of(&self, value: &Value) -> Result<u64, EncodeError> {
-        let scale = self.scale.unwrap_or(Scale { factor: 1.0, offset: 0.0 });
+        let scale = self.scale.unwrap_or_default();
         let unscaled = value.number().map(|number| (number - scale.offset) / scale.factor);
         let integer = match (value, &self.meaning, unscaled) {
             (Value::Bool(on), Meaning::Switch, _) => return Ok(if *on { self.mask() } else { 0 }),
@@ -56,6 +59,14 @@ impl Coding {
                 return Ok(set.map(|(bit, _)| 1 << bit).sum());
             }
             (_, _, None) => return Err(EncodeError::Kind),
+            (_, _, Some(number)) if self.kind.class.is_digits() => {
+                let number = self.scale.map_or(number + 0.0, |scale| rounded(number, scale.offset / scale.factor));
+                let digits = match self.kind.class {
+                    TypeClass::DegreesMinutes => rounded(number.trunc() * 100.0 + number.fract() * 60.0, 0.0),
+                    _ => number,
+                };
+                return if digits.is_finite() { Ok(digits.to_bits()) } else { Err(EncodeError::Range) };
+            }
             (_, _, Some(number)) if self.kind.class == TypeClass::Float => {
                 let raw = if self.kind.width == 4 { (number as f32).to_bits().into() } else { number.to_bits() };
                 return if self.number_of(raw).is_absent() { Err(EncodeError::Range) } else { Ok(raw) };

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::device::DeviceId;
+use super::field::FieldId;
 use super::frame::Frame;
 use super::job::{Finding, JobId, Report};
 use super::line::{Line, LineErrors};
@@ -88,6 +89,13 @@ pub struct Sample {
     pub time: Time,
     /// One for each field of the profile, or none at all on a port that is only recorded.
     pub values: Vec<Value>,
+}
+
+impl Sample {
+    /// The first of `fields` that it has. A message that comes unasked has only its own.
+    pub fn first_of(&self, fields: &[FieldId]) -> Option<FieldId> {
+        fields.iter().copied().find(|&id| self.values.get(id).is_some_and(|value| !value.is_elsewhere()))
+    }
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]

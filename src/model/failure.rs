@@ -23,6 +23,8 @@ pub enum Failure {
     MayBeForeign,
     #[error("the gateway gave the reply to an earlier request, so it may need a longer timeout of its own")]
     OutOfStep,
+    #[error("its replies come late or twice, and do not say what they answer, so none can be believed")]
+    Shifted,
     /// Something came back. This is the frame that best shows what was wrong with it, and its summary.
     #[error("{1}")]
     Damaged(Box<Frame>, String),

@@ -6,7 +6,8 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::coding::Coding;
-use super::value::Value;
+use super::expression::Expression;
+use super::value::{Reason, Value, rounded};
 
 /// An index into a profile's fields, and into the values of its samples.
 pub type FieldId = usize;
@@ -23,6 +24,10 @@ pub struct Field {
     /// Where its driver finds it.
     pub driver_data: DriverData,
     pub coding: Coding,
+    /// The field that it is multiplied by.
+    pub times: Option<FieldId>,
+    /// What it multiplies others by, if that is not simply its value.
+    pub factors: Option<Factors>,
     pub valid: Vec<Condition>,
     /// Shown in the pane without a key press.
     pub primary: bool,
@@ -68,7 +73,7 @@ pub enum Place {
     Nowhere,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Formula {
     /// From pressure (Pa), temperature (°C) and relative humidity (%).
@@ -77,6 +82,15 @@ pub enum Formula {
     Airspeed,
     /// From a counter that rises by one a frame.
     LostFrames,
+    /// The profile's own.
+    #[serde(skip)]
+    Written(Expression),
+}
+
+#[derive(Clone, Debug)]
+pub enum Factors {
+    PowerOfTen,
+    Table(Vec<(Value, f64)>),
 }
 
 #[derive(Clone, Debug)]
@@ -89,6 +103,7 @@ pub struct Condition {
 #[derive(Clone, Debug)]
 pub enum Test {
     Is(Value),
+    IsNot(Value),
     Has(Arc<str>),
     Lacks(Arc<str>),
 }
@@ -164,6 +179,8 @@ pub struct Setting {
     pub min: Option<f64>,
     pub max: Option<f64>,
     pub choices: Vec<f64>,
+    /// How far what is read back may be from what was written, for a device that rounds.
+    pub within: Option<f64>,
     pub sets: Option<CommSetting>,
     /// What to warn of before writing it.
     pub confirm: Option<String>,
@@ -197,21 +214,59 @@ impl Field {
         self.setting.as_ref()?.sets
     }
 
+    /// The fields that its value is worked out from.
+    pub fn inputs(&self) -> &[FieldId] {
+        if let Place::Derived(_, inputs) = &self.place { inputs } else { self.times.as_slice() }
+    }
+
+    /// What it multiplies another field by, while it holds `value`.
+    pub fn factor(&self, value: &Value) -> Result<f64, Reason> {
+        let unknown = || Reason::Given(format!("{} is {value}", self.name).into());
+        match (&self.factors, value) {
+            (_, Value::Absent(why @ (Reason::NotRead | Reason::Elsewhere | Reason::Failed(_)))) => Err(why.clone()),
+            (_, Value::Absent(why)) => Err(Reason::Given(format!("{} {why}", self.name).into())),
+            (Some(Factors::Table(table)), _) => {
+                table.iter().find(|it| it.0 == *value).map(|it| it.1).ok_or_else(unknown)
+            }
+            (Some(Factors::PowerOfTen), _) => {
+                let exponent = value.number().filter(|it| it.fract() == 0.0 && it.abs() <= 100.0);
+                exponent.map(|it| rounded(10f64.powi(it as i32), 0.0)).ok_or_else(unknown)
+            }
+            (None, _) => value.operand(),
+        }
+    }
+
+    /// Whether reading `held` shows that `written` has been taken.
+    pub fn holds(&self, held: &Value, written: &Value) -> bool {
+        match (self.setting.as_ref().and_then(|setting| setting.within), held.number(), written.number()) {
+            (Some(within), Some(held), Some(written)) => rounded((held - written).abs(), written) <= within,
+            _ => held == written,
+        }
+    }
+
     /// For people: rounded to the field's decimals, without its unit.
     pub fn format(&self, value: &Value) -> String {
-        match (value, value.number(), self.decimals.or(self.coding.decimals())) {
-            (Value::Bool(yes), ..) if self.setting.is_none() && !self.coding.is_wide_switch() => {
-                if *yes { "yes" } else { "no" }.into()
+        let decimals = self.decimals.or_else(|| if self.times.is_some() { None } else { self.coding.decimals() });
+        let number = match *value {
+            Value::Bool(yes) if self.setting.is_none() && !self.coding.is_wide_switch() => {
+                return if yes { "yes" } else { "no" }.into();
             }
-            (Value::Single(_) | Value::Double(_), Some(number), _) if number.abs() >= 1e12 => format!("{number:.4e}"),
-            (Value::Single(_) | Value::Double(_), Some(number), decimals) => {
-                let significant =
-                    if number == 0.0 { 1 } else { (5 - number.abs().log10().floor() as i32).clamp(0, 6) as usize };
-                let text = format!("{number:.*}", decimals.unwrap_or(significant));
-                if text.bytes().all(|byte| b"-0.".contains(&byte)) { text.trim_start_matches('-').into() } else { text }
-            }
-            _ => value.to_string(),
+            Value::Single(number) => number.into(),
+            Value::Double(number) => number,
+            _ => return value.to_string(),
+        };
+        if number.abs() >= 1e12 || (decimals.is_none() && number != 0.0 && number.abs() < 1e-3) {
+            return format!("{number:.4e}");
         }
+        // A decimal that the device spelt out, or scaled by a power of ten, keeps its own digits and gains none.
+        let is_decimal = self.coding.kind.class.is_digits() || self.times.is_some();
+        if decimals.is_none() && is_decimal && number.to_string().len() <= 10 {
+            return number.to_string();
+        }
+        let significant =
+            if number == 0.0 { 1 } else { (5 - number.abs().log10().floor() as i32).clamp(0, 6) as usize };
+        let text = format!("{number:.*}", decimals.unwrap_or(significant));
+        if text.bytes().all(|byte| b"-0.".contains(&byte)) { text.trim_start_matches('-').into() } else { text }
     }
 
     /// For people, with its unit or the reason that there is no value.

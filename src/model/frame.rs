@@ -9,6 +9,7 @@ use strum::{EnumCount, EnumIter, IntoStaticStr};
 use super::address::{DeviceAddress, FamilyId};
 use super::line::is_idle;
 use super::request::{Refusal, RefusalKind, Request};
+use crate::text::{hex, visible};
 use crate::time::Time;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -23,8 +24,12 @@ pub enum Verdict {
     Ok,
     /// The protocol gives it no checksum.
     Unchecked,
-    /// Our own request, given back by the adapter.
+    /// Our own request, given back by the adapter or the device.
     Echo,
+    /// Nothing is wrong with it, and the profile takes no value from it.
+    Other,
+    /// A line that matches no pattern, and has no checksum to show that it is whole.
+    Unmatched,
     BadCrc,
     /// The byte count is wrong, or the frame was cut short.
     BadLength,
@@ -54,7 +59,7 @@ impl Verdict {
     }
 
     pub fn is_bad(self) -> bool {
-        !self.is_good() && self != Verdict::Echo
+        !self.is_good() && !matches!(self, Verdict::Echo | Verdict::Other)
     }
 }
 
@@ -72,10 +77,24 @@ pub struct FrameKind {
     pub role: Role,
     /// Which of its family's formats it has. Only that family knows what the numbers mean.
     pub format: u8,
+    pub is_text: bool,
 }
 
 impl FrameKind {
-    pub const UNKNOWN: FrameKind = FrameKind { family: FamilyId::UNKNOWN, role: Role::Reply, format: 0 };
+    pub const UNKNOWN: FrameKind = FrameKind::binary(FamilyId::UNKNOWN, Role::Reply, 0);
+
+    pub const fn binary(family: FamilyId, role: Role, format: u8) -> FrameKind {
+        FrameKind { family, role, format, is_text: false }
+    }
+
+    pub const fn text(family: FamilyId, role: Role, format: u8) -> FrameKind {
+        FrameKind { family, role, format, is_text: true }
+    }
+
+    /// Some bytes of such a frame, for people: as text, or in hex.
+    pub fn show(self, bytes: &[u8]) -> String {
+        if self.is_text { visible(bytes) } else { hex(bytes) }
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -118,13 +137,14 @@ impl Frame {
 
     /// Whether its bytes arrived as they were sent, though perhaps late or from the wrong device.
     pub fn is_intact(&self) -> bool {
-        !matches!(self.verdict, Verdict::BadCrc | Verdict::BadLength | Verdict::Junk | Verdict::NoReply)
+        use Verdict::*;
+        !matches!(self.verdict, BadCrc | BadLength | Unmatched | Junk | NoReply)
     }
 
     /// The device that it is from or for. An answer counts as from the device that was asked, even if it bears another
     /// address.
     pub fn bus_address(&self) -> Option<DeviceAddress> {
-        let is_answer = matches!(self.verdict, Verdict::Ok | Verdict::Late | Verdict::Duplicate);
+        let is_answer = self.verdict.is_good() || matches!(self.verdict, Verdict::Late | Verdict::Duplicate);
         match &self.request {
             Some(request) if is_answer && request.family == self.kind.family => Some(request.to),
             request => self.address.or(request.as_ref().map(|request| request.to)),
@@ -138,7 +158,8 @@ impl Frame {
     }
 
     pub fn has_swapped_crc(&self) -> bool {
-        self.checksums().is_some_and(|(got, wanted)| got != wanted && got.iter().eq(wanted.iter().rev()))
+        let is_swapped = |(got, wanted): (&[u8], &[u8])| got != wanted && got.iter().eq(wanted.iter().rev());
+        !self.kind.is_text && self.checksums().is_some_and(is_swapped)
     }
 
     /// Whether it is only the stray `00` or `FF` that a bus without bias gives.

@@ -66,6 +66,8 @@ pub struct Scan {
     pub addresses: Vec<RangeInclusive<u8>>,
     pub families: Vec<FamilyId>,
     pub flow: Flow,
+    /// Profiles whose own requests may be sent. If there are some, a family is searched only if it is named too.
+    pub named: Vec<Arc<Profile>>,
     pub listen: Duration,
     /// How long to wait for each address. `None` does not wait, and catches replies as they come in late.
     pub timeout: Option<Duration>,

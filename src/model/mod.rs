@@ -6,6 +6,7 @@ mod coding;
 mod device;
 mod encode;
 mod event;
+mod expression;
 mod failure;
 mod field;
 mod frame;
@@ -19,6 +20,6 @@ mod transport;
 mod value;
 
 pub use {
-    address::*, coding::*, device::*, encode::*, event::*, failure::*, field::*, frame::*, job::*, line::*, profile::*,
-    protocol::*, request::*, setup::*, transport::*, value::*,
+    address::*, coding::*, device::*, encode::*, event::*, expression::*, failure::*, field::*, frame::*, job::*,
+    line::*, profile::*, protocol::*, request::*, setup::*, transport::*, value::*,
 };

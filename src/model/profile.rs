@@ -7,7 +7,7 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use super::failure::ErrorText;
-use super::field::{DriverData, Field, FieldId, Place};
+use super::field::{DriverData, Field, FieldId};
 use super::line::{Line, Pins};
 use super::protocol::Protocol;
 use super::value::Value;
@@ -19,6 +19,11 @@ pub struct Profile {
     pub title: String,
     /// A caution that stands in the device's pane.
     pub notice: Option<String>,
+    /// The best evidence that it is right, and where that is from.
+    pub basis: Option<Basis>,
+    pub sources: Vec<String>,
+    /// Other words that `profile list` finds it by.
+    pub keywords: Vec<String>,
     pub assumed: Vec<String>,
     /// Why the device lacks a setting or action that users will look for, by its name.
     pub unavailable: Vec<(String, String)>,
@@ -31,13 +36,42 @@ pub struct Profile {
     /// Holds its driver.
     pub driver_data: DriverData,
     pub fields: Vec<Field>,
+    /// The fields that have inputs, each after those.
+    pub computed: Vec<FieldId>,
     pub rules: Vec<Rule>,
     pub cross_checks: Vec<CrossCheck>,
     pub actions: Vec<Action>,
     pub scene: Option<Scene>,
+    /// A scan may send its requests without being told to.
+    pub is_scanned: bool,
+    /// If it learns its fields: gives the profile with one more, of this name.
+    pub add_field: Option<fn(&Profile, &str) -> Option<Profile>>,
     /// The TOML, which recordings keep.
     pub source: Arc<str>,
     pub origin: Origin,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize, strum::IntoStaticStr)]
+#[serde(rename_all = "lowercase")]
+#[strum(serialize_all = "lowercase")]
+pub enum Basis {
+    /// It has been used with a real unit.
+    Hardware,
+    Capture,
+    Emulator,
+    Manual,
+}
+
+impl Basis {
+    /// It follows the words "it rests on".
+    pub fn text(self) -> &'static str {
+        match self {
+            Basis::Hardware => "a real unit",
+            Basis::Capture => "a capture",
+            Basis::Emulator => "an emulator",
+            Basis::Manual => "a manual alone",
+        }
+    }
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -164,12 +198,16 @@ impl Profile {
             if !std::mem::replace(&mut needed[id], true) {
                 let field = &self.fields[id];
                 waiting.extend(field.valid.iter().map(|condition| condition.field));
-                if let Place::Derived(_, inputs) = &field.place {
-                    waiting.extend(inputs);
-                }
+                waiting.extend(field.inputs());
             }
         }
         (0..needed.len()).filter(|&id| needed[id]).collect()
+    }
+
+    /// What it takes on trust, as a whole and field by field.
+    pub fn assumptions(&self) -> Vec<String> {
+        let of_fields = self.fields.iter().filter_map(|it| Some(format!("{}: {}", it.label, it.assumed.as_ref()?)));
+        self.assumed.iter().cloned().chain(of_fields).collect()
     }
 
     pub fn why_unavailable(&self, name: &str) -> Option<&str> {
@@ -234,6 +272,10 @@ pub fn choose_fields(profile: &Arc<Profile>, names: &[String]) -> Result<(Arc<Pr
     for name in names {
         match (profile.field(name), profile.protocol.raw_fields) {
             (Some(id), _) => chosen.push(id),
+            (None, _) if let Some(extended) = profile.add_field.and_then(|add| add(&profile, name.trim())) => {
+                chosen.push(profile.fields.len());
+                profile = Arc::new(extended);
+            }
             (None, Some(raw)) if name.contains(':') => {
                 for field in (raw.parse)(name, raw.is_generic).map_err(|why| BadName::Malformed(excerpt(name), why))? {
                     let fields = &mut Arc::make_mut(&mut profile).fields;

@@ -26,6 +26,10 @@ pub struct Protocol {
     /// A sample is put together from the replies to a round of requests, and not from one frame.
     pub polls_in_rounds: bool,
     pub raw_fields: Option<RawFields>,
+    /// The device repeats each request, so an echo says nothing about the adapter.
+    pub echoes: bool,
+    /// Its fields are made from what it sends, so they grow in number as it runs, and any name may turn out to be one.
+    pub learns_fields: bool,
     /// Whether writing one field would also write the other.
     pub overlap: fn(&Field, &Field) -> bool,
 }
@@ -61,6 +65,8 @@ pub struct RawFields {
 #[derive(Debug, thiserror::Error)]
 pub enum BadAddress {
     #[error("{0} is a streaming device and has no address")]
+    Streams(String),
+    #[error("{0} has no address. Leave it out")]
     NotTaken(String),
     #[error("an address of {profile} is {first} to {last}")]
     OutOfRange { profile: String, first: DeviceAddress, last: DeviceAddress },
@@ -80,6 +86,8 @@ impl Protocol {
             is_text: false,
             polls_in_rounds: false,
             raw_fields: None,
+            echoes: false,
+            learns_fields: false,
             overlap: |_, _| false,
         }
     }
@@ -94,12 +102,17 @@ impl Protocol {
 
     /// The address of a device whose target gives none.
     pub fn default_address(&self) -> u8 {
-        if let Addresses::Letters(letters) = &self.addresses { *letters.start() } else { 1 }
+        match &self.addresses {
+            Addresses::Numbers(all) if !self.has_broadcast && !all.contains(&1) => *all.start(),
+            Addresses::Letters(all) => *all.start(),
+            _ => 1,
+        }
     }
 
     /// `profile` names the profile in errors.
     pub fn parse_address(&self, text: &str, profile: &str) -> Result<u8, BadAddress> {
         let (range, address) = match (&self.addresses, text.to_ascii_uppercase().as_bytes()) {
+            (Addresses::None, _) if self.stream.is_some() => return Err(BadAddress::Streams(profile.into())),
             (Addresses::None, _) => return Err(BadAddress::NotTaken(profile.into())),
             (Addresses::Letters(range), &[letter]) if range.contains(&letter) => return Ok(letter),
             (Addresses::Letters(range), _) => (range, None),
@@ -107,7 +120,8 @@ impl Protocol {
         };
         let [first, last] = [range.start(), range.end()].map(|end| self.address(*end));
         // Addresses above 247 are reserved on paper, and used in practice. 0 is for broadcasts, and for gateways.
-        let address = address.filter(|address| range.contains(address) || matches!(address, 0 | 248..));
+        let address =
+            address.filter(|address| range.contains(address) || (self.has_broadcast && matches!(address, 0 | 248..)));
         address.ok_or_else(|| BadAddress::OutOfRange { profile: profile.into(), first, last })
     }
 

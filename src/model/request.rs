@@ -37,6 +37,8 @@ pub enum Expect {
     Optional,
     /// A reply that the family's codec can find among other bytes.
     Frame,
+    /// As `Frame`, for a reply that may not say which device it is from.
+    Anonymous,
     /// So many bytes with no header. They count as the reply only if nothing else came.
     Unframed(usize),
 }
@@ -68,6 +70,11 @@ impl Request {
 
     pub fn expects_reply(&self) -> bool {
         !matches!(self.reply, Expect::Nothing | Expect::Optional)
+    }
+
+    /// Whether a reply from any device on the bus could pass for its answer.
+    pub fn any_reply_fits(&self) -> bool {
+        self.is_broadcast || self.reply == Expect::Anonymous
     }
 
     pub fn unframed_length(&self) -> Option<usize> {

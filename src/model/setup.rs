@@ -54,6 +54,11 @@ impl Setup {
         self.devices.iter().any(|device| device.streams())
     }
 
+    /// Whether requests and their replies must find their way between the frames of a stream.
+    pub fn streams_while_asked(&self) -> bool {
+        self.has_stream() && !self.is_usb()
+    }
+
     /// Whether the port is a device's own USB port.
     pub fn is_usb(&self) -> bool {
         self.devices.iter().any(|device| device.profile.protocol.is_usb)

@@ -24,6 +24,9 @@ pub enum Value {
 pub enum Reason {
     #[error("not read")]
     NotRead,
+    /// The sample is of one message, and the field is in another.
+    #[error("not in this message")]
+    Elsewhere,
     #[error("refused")]
     Refused,
     /// The read that is named here gets no usable answer, though the device answers others.
@@ -43,6 +46,8 @@ pub enum Reason {
 impl Value {
     pub const NOT_READ: Value = Value::Absent(Reason::NotRead);
 
+    pub const ELSEWHERE: Value = Value::Absent(Reason::Elsewhere);
+
     pub fn integer(number: i128) -> Value {
         i64::try_from(number).map_or(Value::Big(number as u64), Value::Int)
     }
@@ -61,9 +66,34 @@ impl Value {
         }
     }
 
+    /// As it takes part in arithmetic: a switch is 0 or 1, and an `f32` is the decimal that it prints as.
+    pub fn operand(&self) -> Result<f64, Reason> {
+        match self {
+            Value::Absent(why) => Err(why.clone()),
+            Value::Bool(on) => Ok(u8::from(*on).into()),
+            Value::Single(number) => number.to_string().parse().map_err(|_| Reason::NotANumber),
+            other => other.number().ok_or(Reason::NotANumber),
+        }
+    }
+
+    pub fn is_elsewhere(&self) -> bool {
+        matches!(self, Value::Absent(Reason::Elsewhere))
+    }
+
     pub fn is_absent(&self) -> bool {
         matches!(self, Value::Absent(_))
     }
+}
+
+/// Takes the noise of binary arithmetic off a decimal result, so that 57 × 0.01 is 0.57. `added` is a term that went into
+/// it, whose size limits how many of its digits mean anything. Whole numbers are left as they are.
+pub fn rounded(number: f64, added: f64) -> f64 {
+    if number.fract() == 0.0 && number.abs() < 1e16 {
+        // Adding 0 turns -0 into 0.
+        return number + 0.0;
+    }
+    let lost = (added / number).abs().log10().clamp(0.0, 13.0).ceil() as usize;
+    format!("{number:.*e}", 14 - lost).parse().unwrap_or(number)
 }
 
 /// At full precision, and as `set` takes it back.

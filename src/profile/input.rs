@@ -26,6 +26,9 @@ pub fn allowed(field: &Field) -> String {
             format!("up to {} ASCII characters", field.coding.kind.width)
         }
         (Meaning::Switch, _) => "on or off".into(),
+        (Meaning::States(states), _) if states.len() > 8 && states.iter().all(|state| state.1.len() == 1) => {
+            format!("{} to {}", states[0].1, states[states.len() - 1].1)
+        }
         (Meaning::States(states), _) => one_of(states.iter().map(|state| state.1.to_string()).collect()),
         (Meaning::Flags { names, .. }, _) => {
             format!("none, or any of {}", one_of(names.iter().map(|name| name.1.to_string()).collect()))
@@ -38,8 +41,13 @@ pub fn allowed(field: &Field) -> String {
     }
 }
 
+/// What the field can hold, unless that depends on other fields.
+pub fn span(field: &Field) -> Option<[f64; 2]> {
+    if field.inputs().is_empty() { field.coding.span() } else { None }
+}
+
 fn limits(field: &Field) -> [Option<f64>; 2] {
-    let (setting, span) = (field.setting.as_ref(), field.coding.span());
+    let (setting, span) = (field.setting.as_ref(), span(field));
     let [least, most] = span.map_or([None; 2], |span| span.map(Some));
     [setting.and_then(|it| it.min).or(least), setting.and_then(|it| it.max).or(most)]
 }
@@ -53,7 +61,7 @@ fn switch(word: &str) -> Option<bool> {
 }
 
 /// A unit as it is typed on any keyboard: `µg/m³` is `ug/m3`, and `°C` is `c`.
-fn plain_unit(unit: &str) -> String {
+pub fn plain_unit(unit: &str) -> String {
     let bare = unit.to_lowercase().replace(['°', 'º', ' '], "").replace("deg", "");
     bare.replace(['µ', 'μ'], "u").replace('³', "3").replace('²', "2")
 }
@@ -61,7 +69,8 @@ fn plain_unit(unit: &str) -> String {
 fn holds_three_decimals(coding: &Coding) -> bool {
     let is_finer_than_hundredths = |step: f64| ((step * 100.0).round() - step * 100.0).abs() > step.abs() * 1e-9;
     match coding.kind.class {
-        TypeClass::Float => !matches!(coding.meaning, Meaning::Whole),
+        TypeClass::Float | TypeClass::DegreesMinutes => !matches!(coding.meaning, Meaning::Whole),
+        TypeClass::Decimal => coding.decimals().is_none_or(|decimals| decimals >= 3),
         _ => coding.scale.is_some_and(|scale| [scale.factor, scale.offset].into_iter().any(is_finer_than_hundredths)),
     }
 }
@@ -79,7 +88,10 @@ fn number(field: &Field, typed: &str) -> Result<Value, BadValue> {
     let unit_starts = |&(at, c): &(usize, char)| !(c.is_ascii_digit() || "+-−., ".contains(c) || is_exponent(at));
     let (digits, unit) = typed.split_at(typed.char_indices().find(unit_starts).map_or(typed.len(), |(at, _)| at));
     // Much of the world writes a thousand as `1.000`. That is likelier than three decimals in a setting that has none.
-    if text::could_group_thousands(digits.trim(), '.') && !holds_three_decimals(&field.coding) {
+    if text::could_group_thousands(digits.trim(), '.')
+        && field.inputs().is_empty()
+        && !holds_three_decimals(&field.coding)
+    {
         return Err(BadNumber::Ambiguous(digits.trim().into()).into());
     }
     let not_a_number = || BadNumber::NotANumber(excerpt(typed));
@@ -150,7 +162,9 @@ pub fn parse(field: &Field, typed: &str) -> Result<Value, BadValue> {
             // Where states are named by numbers, such as bauds, a bare code would be a guess.
             let numbered = states.iter().any(|state| state.1.parse::<f64>().is_ok());
             let as_switch = if coding.bit_count() == 1 { switch(&word).map(u64::from) } else { None };
-            let code = text::parse_integer::<u64>(&word).or(as_switch);
+            let spelt = coding.spelling.words.iter().find(|it| it.1.eq_ignore_ascii_case(typed)).map(|it| it.0);
+            let code =
+                if coding.kind.class.is_digits() { spelt } else { text::parse_integer::<u64>(&word).or(as_switch) };
             let by_code = || states.iter().find(|state| !numbered && Some(state.0) == code);
             Value::Text(
                 states.iter().find(|state| same(&state.1, &word)).or_else(by_code).ok_or_else(not_allowed)?.1.clone(),
@@ -170,6 +184,9 @@ pub fn parse(field: &Field, typed: &str) -> Result<Value, BadValue> {
         let chosen = field.setting.iter().all(|it| it.choices.is_empty() || it.choices.contains(&number));
         if !chosen || min.is_some_and(|min| number < min) || max.is_some_and(|max| number > max) {
             return Err(not_allowed());
+        } else if !field.inputs().is_empty() {
+            // Whether the device can hold it is known only once its factor has been read.
+            return Ok(Value::Double(number));
         }
     }
     match coding.raw_of(&value).map(|raw| coding.value_of(raw)) {

@@ -2,7 +2,9 @@
 //! devices give them and as users type them. No I/O and no clock.
 
 pub mod encoding;
+pub mod formula;
 pub mod input;
+pub mod latest;
 pub mod load;
 pub mod reading;
 #[cfg(test)]

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use crate::model::{Condition, Field, FieldId, Formula, Place, Profile, Reason, Test, Value};
+use crate::model::{Condition, Field, FieldId, Formula, Meaning, Place, Profile, Reason, Test, Value, rounded};
 
 /// The counts of lost frames, which carry over from one sample to the next.
 pub type Counters = BTreeMap<FieldId, Count>;
@@ -36,34 +36,50 @@ pub fn complete(profile: &Profile, mut values: Vec<Value>, counters: &mut Counte
             values[check.field] = values[check.reading].clone();
         }
     }
-    // A derived field may use another, one level deep.
-    for second_level in [false, true] {
-        for (id, field) in fields.iter().enumerate() {
-            if let Place::Derived(formula, inputs) = &field.place
-                && inputs.iter().any(|&input| matches!(fields[input].place, Place::Derived(..))) == second_level
-            {
-                let memory = counters.entry(id).or_default();
-                values[id] = derive(*formula, inputs, fields, &values, memory).unwrap_or_else(Value::Absent);
+    for &id in &profile.computed {
+        let field = &fields[id];
+        let result = match (&field.place, field.times) {
+            (Place::Derived(formula, inputs), _) => {
+                let derived = derive(formula, inputs, fields, &values, counters.entry(id).or_default());
+                derived.and_then(|value| {
+                    field.valid.iter().find_map(|it| unmet(it, fields, &values)).map_or(Ok(value), Err)
+                })
             }
-        }
+            (_, Some(by)) => multiplied(&values[id], fields[by].factor(&values[by])),
+            _ => continue,
+        };
+        values[id] = result.unwrap_or_else(Value::Absent);
     }
     values
+}
+
+pub fn multiplied(value: &Value, factor: Result<f64, Reason>) -> Result<Value, Reason> {
+    Ok(Value::double(rounded(value.operand()? * factor?, 0.0)))
 }
 
 fn unmet(condition: &Condition, fields: &[Field], values: &[Value]) -> Option<Reason> {
     let value = &values[condition.field];
     let holds = match (&condition.test, value) {
-        (_, Value::Absent(why @ (Reason::NotRead | Reason::Failed(_)))) => return Some(why.clone()),
+        (_, Value::Absent(why @ (Reason::NotRead | Reason::Elsewhere | Reason::Failed(_)))) => {
+            return Some(why.clone());
+        }
         (_, Value::Absent(why)) => {
             return Some(Reason::Given(format!("{} {why}", fields[condition.field].name).into()));
         }
         (Test::Is(wanted), _) => value == wanted,
+        (Test::IsNot(unwanted), _) => value != unwanted,
         (Test::Has(flag), Value::Flags(raised)) => raised.contains(flag),
-        (Test::Lacks(flag), Value::Flags(raised)) => !raised.contains(flag),
+        // A word that the profile does not know may be that flag, damaged.
+        (Test::Lacks(flag), Value::Flags(raised)) => match &fields[condition.field].coding.meaning {
+            Meaning::Flags { names, .. } => {
+                raised.iter().all(|it| it != flag && names.iter().any(|name| name.1 == *it))
+            }
+            _ => false,
+        },
         _ => false,
     };
     let state = || match value {
-        Value::Text(state) => state.clone(),
+        Value::Text(state) if !matches!(condition.test, Test::IsNot(_)) => state.clone(),
         _ => format!("{} is {value}", fields[condition.field].name).into(),
     };
     (!holds).then(|| Reason::Given(condition.why.clone().unwrap_or_else(state)))
@@ -79,7 +95,7 @@ fn looks_swapped(fields: &[Field], values: &[Value], one: usize, other: usize) -
 }
 
 fn derive(
-    formula: Formula,
+    formula: &Formula,
     inputs: &[usize],
     fields: &[Field],
     values: &[Value],
@@ -93,6 +109,7 @@ fn derive(
         Formula::AirDensity => Value::double(
             air_density(input(0)?, input(1)?, input(2)?).ok_or_else(|| Reason::Given("impossible air".into()))?,
         ),
+        Formula::Written(expression) => Value::Double(expression.evaluate(|index| values[inputs[index]].operand())?),
         Formula::Airspeed => {
             let (pressure, density) = (input(0)?, input(1)?);
             Value::double((2.0 * pressure.abs() / density).sqrt().copysign(pressure))

@@ -32,6 +32,8 @@ pub struct PendingTracker {
     setup: Arc<Setup>,
     total_bytes: u64,
     framed_bytes: u64,
+    /// The length of the last frame, if it was a line. A reader needs that line to know where the next one starts.
+    last_line: u64,
     /// Where the request that is awaiting its reply began.
     request_start: Option<u64>,
     /// Where each unfinished poll round began.
@@ -51,7 +53,8 @@ impl PendingTracker {
     }
 
     fn start(&self) -> u64 {
-        self.unfinished().min(self.unanswered.front().map_or(u64::MAX, |request| request.1))
+        let unanswered = self.unanswered.front().map_or(u64::MAX, |request| request.1);
+        self.unfinished().min(unanswered).min(self.framed_bytes - self.last_line)
     }
 
     fn unfinished(&self) -> u64 {
@@ -117,6 +120,7 @@ impl PendingTracker {
             }
         }
         self.framed_bytes += frame.bytes.len() as u64;
+        self.last_line = if frame.kind.is_text { frame.bytes.len() as u64 } else { 0 };
         while self.unanswered.pop_front_if(|request| request.0 < frame.time).is_some() {}
     }
 }

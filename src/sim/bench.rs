@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use crate::drivers;
 use crate::drivers::simulation::{Fault, FaultInjector, Faults, Instrument, Simulated};
-use crate::model::Line;
+use crate::model::{DeviceAddress, Line};
 use crate::time::{Time, millis};
 
 /// Bytes reach the master in pieces of about this much wire time, as from a UART's FIFO.
@@ -122,11 +122,16 @@ impl Bench {
             } else {
                 vec![]
             };
-            for reply in replies {
-                // USB is not a shared wire: nothing collides on it, and replies queue behind frames.
-                let queued = if streams { self.transmissions.iter().map(Transmission::end).max() } else { None };
-                let start = queued.unwrap_or_default().max(end + reply.delay);
-                self.transmit(start, if adapts { line } else { reply.line }, reply.bytes, !streams);
+            // A device that has no address has wires of its own: nothing collides on them, and its replies queue.
+            let shares_wire = !streams && instrument.device().bus_address() != DeviceAddress::Sole;
+            for mut reply in replies {
+                if self.faults.strikes(Fault::Doubled) {
+                    reply.bytes.extend_from_within(..);
+                }
+                let queued = if shares_wire { None } else { self.transmissions.iter().map(Transmission::end).max() };
+                let delay = if shares_wire || streams { reply.delay } else { reply.delay + self.faults.delay() };
+                let start = queued.unwrap_or_default().max(end + delay);
+                self.transmit(start, if adapts { line } else { reply.line }, reply.bytes, shares_wire);
             }
         }
     }

@@ -117,11 +117,11 @@ pub const GROUPS: &[(&str, &[Binding])] = &[
         bind(&["d"], Action::Inspect(InspectorAction::Scope), "device", "Filter: this port, this device, all ports"),
         bind(&["D"], Action::Inspect(InspectorAction::Direction), "", "Filter by direction"),
         bind(&["v"], Action::Inspect(InspectorAction::Verdict), "verdict", "Filter by verdict"),
-        bind(&["/"], Action::Inspect(InspectorAction::Search), "search", "Search for bytes"),
+        bind(&["/"], Action::Inspect(InspectorAction::Search), "search", "Search for bytes or text"),
         bind(&["x"], Action::Inspect(InspectorAction::Changes), "changes", "Mark the bytes that changed"),
         bind(&["y"], Action::Inspect(InspectorAction::Copy), "copy", "Copy the frame as hex"),
         bind(&["p"], Action::Inspect(InspectorAction::Health), "health", "Port health: counts, latency, load, diagnosis"),
-        bind(&[":"], Action::Bench(BenchAction::Send), "send", "Send typed hex"),
+        bind(&[":"], Action::Bench(BenchAction::Send), "send", "Send typed hex, or a line of text"),
     ]),
     ("Bench", &[
         bind(&["r"], Action::Bench(BenchAction::Record), "record", "Start or stop recording"),

@@ -78,6 +78,8 @@ pub enum DeviceError {
 
 #[derive(Debug, thiserror::Error)]
 pub enum SendError {
+    #[error(transparent)]
+    Escape(crate::text::BadEscape),
     #[error("Nothing typed is sent: probetop was started with --read-only.")]
     ReadOnly,
     #[error("Nothing typed is sent: {0}.")]

@@ -6,7 +6,10 @@ use std::sync::Arc;
 use super::send_write::writes_around;
 use crate::bus::driver::{Planner, driver_of};
 use crate::bus::write_steps::{Consent, Method, Plan, PlanError, Step, check_rules};
-use crate::model::{CommSetting, Device, Field, FieldId, Profile, Request, Setup, Snapshot, Value, WriteRequest};
+use crate::model::{
+    CommSetting, Device, Field, FieldId, Profile, Request, Setup, Snapshot, Value, WriteRequest, rounded,
+};
+use crate::profile::reading::multiplied;
 
 /// The fields to read before `write` can be planned.
 pub fn fields_needed(device: &Device, write: &WriteRequest) -> Vec<FieldId> {
@@ -21,6 +24,7 @@ pub fn fields_needed(device: &Device, write: &WriteRequest) -> Vec<FieldId> {
     };
     let touched = profile.rules.iter().filter(|rule| fields.contains(&rule.low) || fields.contains(&rule.high));
     fields.extend(touched.flat_map(|rule| [rule.low, rule.high]).collect::<Vec<_>>());
+    fields.extend(fields.iter().filter_map(|&id| profile.fields[id].times).collect::<Vec<_>>());
     if !only_reads {
         fields.extend(profile.cross_checks.iter().flat_map(|check| [check.field, check.reading, check.state]));
     }
@@ -35,15 +39,20 @@ pub fn plan(device: &Device, setup: &Setup, snapshot: &Snapshot, write: &WriteRe
             let action = profile.action(action).ok_or(PlanError::NotDescribed)?;
             let request = driver.action_request(device, action).ok_or(PlanError::NotDescribed)?;
             action.confirm.iter().for_each(|warning| planner.plan.warn(Consent::Yes, warning));
-            planner.plan.steps.push(Step { request, method: Method::Action(action.clone()), values: vec![] });
+            planner.plan.steps.push(Step::new(request, Method::Action(action.clone()), vec![]));
             driver.plan_action(&mut planner, action, backup.as_deref())?;
         }
         WriteRequest::Set(values) => {
             check_rules(profile, &snapshot.values, values)?;
+            if let Some((id, _)) =
+                values.iter().find(|(id, _)| values.iter().any(|it| profile.fields[it.0].times == Some(*id)))
+            {
+                return Err(PlanError::FactorToo(profile.fields[*id].name.clone()));
+            }
             for warning in values.iter().filter_map(|(id, _)| profile.fields[*id].setting.as_ref()?.confirm.as_ref()) {
                 planner.plan.warn(Consent::Yes, warning);
             }
-            driver.plan_settings(&mut planner, values)?;
+            plan_divided(&mut planner, values)?;
         }
     }
     let mut plan = planner.plan;
@@ -54,11 +63,35 @@ pub fn plan(device: &Device, setup: &Setup, snapshot: &Snapshot, write: &WriteRe
     Ok(plan)
 }
 
+/// A driver deals in what the device holds, so it is given the fields that have `times` divided by their factors.
+fn plan_divided(planner: &mut Planner, values: &[(FieldId, Value)]) -> Result<(), PlanError> {
+    let (profile, held) = (&planner.device.profile, &planner.snapshot.values);
+    let factor = |id: FieldId| Some(profile.fields[id].times?).map(|by| profile.fields[by].factor(&held[by]));
+    let divided = |id: FieldId, value: &Value| {
+        let (field, Some(factor)) = (&profile.fields[id], factor(id)) else { return Ok(value.clone()) };
+        let factor = factor.map_err(|why| PlanError::NoFactor { field: field.name.clone(), why })?;
+        let raw = field.coding.raw_of(&Value::double(rounded(value.operand().unwrap_or(f64::NAN) / factor, 0.0)));
+        raw.map(|raw| field.coding.value_of(raw)).map_err(|_| PlanError::does_not_fit(field, value))
+    };
+    let values = values.iter().map(|(id, value)| Ok((*id, divided(*id, value)?))).collect::<Result<Values, _>>()?;
+    let own = held.iter().enumerate().map(|(id, value)| divided(id, value).unwrap_or(Value::NOT_READ)).collect();
+    let snapshot = &Snapshot { values: own, ..planner.snapshot.clone() };
+    let mut inner = Planner { plan: std::mem::take(&mut planner.plan), snapshot, ..*planner };
+    driver_of(profile).plan_settings(&mut inner, &values)?;
+    planner.plan = inner.plan;
+    for (id, value) in planner.plan.steps.iter_mut().flat_map(|step| &mut step.values) {
+        if let Some(factor) = factor(*id) {
+            *value = multiplied(value, factor).unwrap_or_else(Value::Absent);
+        }
+    }
+    Ok(())
+}
+
 /// The step's request, with those that the profile has sent before and after it.
 pub(super) fn requests_of(profile: &Profile, step: &Step) -> Vec<Request> {
     let [before, after] = writes_around(profile, &step.request);
     let restarts = matches!(&step.method, Method::Action(action) if action.restarts);
-    [before, vec![step.request.clone()], if restarts { vec![] } else { after }].concat()
+    [before, step.preceding.clone(), vec![step.request.clone()], if restarts { vec![] } else { after }].concat()
 }
 
 type Values = Vec<(FieldId, Value)>;

@@ -61,8 +61,14 @@ async fn verify(bus: &BusHandle, device: &Device, step: &Step, sent: &WriteReply
             Err(_) => unverified(device, sent, UNREADABLE),
         };
     }
-    let held = match read_back(bus, device, sent, read, |held| *held == step.values).await {
+    let is_taken = |held: &Vec<(FieldId, Value)>| {
+        held.iter().zip(&step.values).all(|((id, held), (_, written))| device.profile.fields[*id].holds(held, written))
+    };
+    let held = match read_back(bus, device, sent, read, is_taken).await {
         Ok(held) if held == step.values => return (Outcome::Verified, "read back".into()),
+        Ok(held) if is_taken(&held) => {
+            return (Outcome::Verified, format!("read back as {}", device.profile.quote(&held)));
+        }
         Ok(held) => held,
         Err(_) if sent.as_ref().is_err_and(Failure::changed_nothing) => return unverified(device, sent, UNREADABLE),
         Err(failure) => return unknown(device, &failure),

@@ -6,9 +6,9 @@ use crate::bus::driver::driver_of;
 use crate::bus::send::AN_INSTANT;
 use crate::bus::task_handle::BusHandle;
 use crate::bus::transaction::Transaction;
-use crate::bus::write_steps::StepResult;
+use crate::bus::write_steps::{Step, StepResult};
 use crate::model::{Change, Device, Failure, LogEvent, Outcome, Output, Profile, RefusalKind, Request, WriteRecord};
-use crate::text::hex;
+use crate::text::{excerpt, hex, visible};
 use crate::time::{Time, millis};
 
 /// `Ok(false)` is for a write that needs no acknowledgement, and had none.
@@ -22,9 +22,13 @@ pub fn effect_deadline(bus: &BusHandle, device: &Device) -> Time {
 }
 
 async fn send(bus: &BusHandle, device: &Device, request: &Request) -> WriteReply {
-    let bytes = bus.codecs().encode(request);
-    let shown = if bytes.len() > 16 { format!("{} …", hex(&bytes[..16])) } else { hex(&bytes) };
-    bus.step(format!("Sending {shown} ({})", bus.codecs().describe_request(request)));
+    let (bytes, meaning) = (bus.codecs().encode(request), bus.codecs().describe_request(request));
+    let shown = match &bytes[..] {
+        _ if device.profile.protocol.is_text => excerpt(&visible(&bytes)),
+        long if long.len() > 16 => format!("{} …", hex(&long[..16])),
+        short => hex(short),
+    };
+    bus.step(format!("Sending {shown} ({meaning})"));
     // An earlier write of ours, such as a save, may have made the device busy. It has then not looked at this one.
     let has_written = bus.state().scheduler.has_written();
     let give_up = if has_written { effect_deadline(bus, device) } else { bus.now() };
@@ -63,6 +67,16 @@ pub(super) async fn before_write(bus: &BusHandle, device: &Device, request: &Req
         }
         let unlock = bus.codecs().describe_request(unlock);
         return Err((Outcome::Refused, format!("it was not sent, since before_write failed: {unlock}: {failure}")));
+    }
+    Ok(())
+}
+
+/// Any of these may be the one that changes the device, so a failure leaves the outcome open unless the first is refused.
+pub(super) async fn write_preceding(bus: &BusHandle, device: &Device, step: &Step) -> Result<(), StepResult> {
+    for (taken, request) in step.preceding.iter().enumerate() {
+        let Err(failure) = write(bus, device, request).await else { continue };
+        let outcome = if taken == 0 && failure.changed_nothing() { Outcome::Refused } else { Outcome::Unknown };
+        return Err((outcome, format!("step {} of {} failed: {failure}", taken + 1, step.preceding.len() + 1)));
     }
     Ok(())
 }

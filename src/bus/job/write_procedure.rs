@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::address_conflict;
 use super::change_address_or_baud::move_device;
 use super::plan_write::{self, fields_needed, requests_of};
-use super::send_write::{before_write, log_intent, log_outcome};
+use super::send_write::{before_write, log_intent, log_outcome, write_preceding};
 use crate::bus::driver::{StepInput, driver_of};
 use crate::bus::task_handle::BusHandle;
 use crate::bus::write_steps::{Method, Step, StepResult};
@@ -170,6 +170,7 @@ impl Progress<'_> {
         let (bus, device, options) = (self.bus, &*self.here.clone(), self.options);
         // A cancel may have come while the log was being written.
         bus.sleep(Duration::ZERO).await.map_err(|failure| (Outcome::Skipped, format!("{failure} before it began")))?;
+        write_preceding(bus, device, step).await?;
         if let Method::Move(_) = step.method {
             return move_device(bus, &mut self.here, step, options, self.answers_at_both.take()).await;
         }

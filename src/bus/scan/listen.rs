@@ -9,9 +9,12 @@ use super::progress_and_findings::{BRIEF_LISTEN, Scanner};
 use crate::bus::family::Families;
 use crate::framing::{Framer, Listening};
 use crate::model::{
-    Device, DeviceAddress, Failure, Frame, Framing, Line, Profile, Prohibition, Setup, Verdict, is_idle,
+    Device, DeviceAddress, Failure, Frame, Framing, Line, Origin, Profile, Prohibition, Setup, Verdict, is_idle,
 };
 use crate::time::{Time, millis};
+
+/// Long enough to hear two whole frames of a stream that sends one a second.
+const LONG_DWELL: Duration = millis(2300);
 
 /// Whether it is more than the stray bytes of a bus without bias.
 pub fn is_traffic(bytes: &[u8]) -> bool {
@@ -33,11 +36,16 @@ fn likely_lines(scanner: &Scanner<'_>) -> Vec<Line> {
     let flow = scanner.scan.flow;
     let given =
         scanner.scan.bauds.iter().flat_map(|&baud| framings.iter().map(move |&framing| Line { baud, framing, flow }));
-    let streaming =
-        scanner.scan.profiles.iter().filter(|profile| profile.protocol.stream.is_some()).map(|profile| profile.line);
+    let streams = || scanner.scan.profiles.iter().filter(|profile| profile.protocol.stream.is_some());
+    let shipped = |it: &Arc<Profile>| {
+        it.other_bauds.iter().map(|&baud| Line { baud, ..it.line }).chain([it.line]).collect::<Vec<_>>()
+    };
+    // A slow line is heard at any baud, if only as garbage. A fast one may not be.
+    let mut fast: Vec<Line> = streams().map(|profile| profile.line).filter(|line| line.baud > 57_600).collect();
+    fast.sort_by_key(|line| std::cmp::Reverse(line.baud));
     let even = [19_200, 9600].map(|baud| Line { framing: Framing::E1, ..Line::n1(baud) });
     let common = [9600, 19_200].map(Line::n1).into_iter().chain(even).chain([38_400, 57_600, 4800, 2400].map(Line::n1));
-    let lines: IndexSet<Line> = given.chain(streaming).chain(common).collect();
+    let lines: IndexSet<Line> = given.chain(fast).chain(common).chain(streams().flat_map(shipped)).collect();
     lines.into_iter().take(if scanner.transport.sets_line() { usize::MAX } else { 1 }).collect()
 }
 
@@ -65,7 +73,14 @@ pub async fn hears_traffic(scanner: &mut Scanner<'_>) -> Result<bool, Failure> {
         let heard = overhear(scanner, line, dwell).await?;
         if is_traffic(&heard) {
             if !recognise_stream(scanner, line, &heard, dwell).await? {
-                identify_sender(scanner).await?;
+                // What looks like text at this baud is likely to be at this baud, and only slow.
+                let is_text = heard.iter().all(|byte| byte.is_ascii_graphic() || byte.is_ascii_whitespace());
+                let more = if is_text { overhear(scanner, line, LONG_DWELL).await? } else { vec![] };
+                if !recognise_master(scanner, line, &more)
+                    && !recognise_stream(scanner, line, &[heard, more].concat(), LONG_DWELL).await?
+                {
+                    identify_sender(scanner).await?;
+                }
             }
             return Ok(true);
         }
@@ -81,7 +96,7 @@ pub async fn identify_sender(scanner: &mut Scanner<'_>) -> Result<(), Failure> {
 
 async fn listen_at_each_line(scanner: &mut Scanner<'_>) -> Result<(), Failure> {
     let lines = likely_lines(scanner);
-    let dwells = [millis(150), millis(2300)];
+    let dwells = [millis(150), LONG_DWELL];
     scanner.left = dwells.iter().sum::<Duration>() * lines.len() as u32;
     for dwell in dwells {
         for &line in &lines {
@@ -110,13 +125,32 @@ fn streaming_model(scanner: &Scanner<'_>, line: Line, heard: &[u8]) -> Option<Ar
     let on_a_bus = frames(scanner.families, None, line, heard);
     let fits = |profile: &&Arc<Profile>| {
         // A model that another master polls may send the same frames as one of its family that streams.
-        let is_poll =
-            |frame: &Frame| frame.is_request() && frame.is_intact() && frame.kind.family == profile.protocol.family;
+        // And a profile that takes any line would take another master's too.
+        let is_poll = |frame: &Frame| {
+            let is_own_family = frame.kind.family == profile.protocol.family;
+            frame.is_request()
+                && frame.is_intact()
+                && (is_own_family || (profile.protocol.learns_fields && frame.kind.is_text))
+        };
         let own = frames(scanner.families, Some(Device::new((*profile).clone(), "")), line, heard);
-        let valid: Vec<_> = own.iter().filter(|frame| frame.verdict.is_good()).map(|frame| frame.bytes.len()).collect();
-        !on_a_bus.iter().any(is_poll) && valid.len() >= 2 && valid.iter().sum::<usize>() * 2 > heard.len()
+        let is_valid = |frame: &&Frame| {
+            (frame.verdict.is_good() || frame.verdict == Verdict::Other) && !frame.bytes.trim_ascii().is_empty()
+        };
+        let valid: Vec<_> = own.iter().filter(is_valid).map(|frame| frame.bytes.len()).collect();
+        // The first line and the last may be only parts, and say nothing against it.
+        let is_part =
+            |frame: &&Frame| frame.kind.is_text && matches!(frame.verdict, Verdict::Junk | Verdict::BadLength);
+        let parts: usize =
+            [own.first(), own.last()].into_iter().flatten().filter(is_part).map(|frame| frame.bytes.len()).sum();
+        let is_enough = valid.len() >= 2 || (profile.protocol.is_text && !valid.is_empty() && parts > 0);
+        !on_a_bus.iter().any(is_poll) && is_enough && valid.iter().sum::<usize>() * 2 + parts > heard.len()
     };
-    scanner.scan.profiles.iter().filter(|profile| profile.protocol.stream.is_some()).find(fits).cloned()
+    let mut streams: Vec<_> =
+        scanner.scan.profiles.iter().filter(|profile| profile.protocol.stream.is_some()).collect();
+    streams.sort_by_key(|profile| {
+        (profile.protocol.learns_fields, profile.origin == Origin::BuiltIn && profile.protocol.is_text)
+    });
+    streams.into_iter().find(fits).cloned()
 }
 
 async fn recognise_stream(
@@ -125,13 +159,24 @@ async fn recognise_stream(
     heard: &[u8],
     dwell: Duration,
 ) -> Result<bool, Failure> {
-    let Some(profile) = streaming_model(scanner, line, heard) else { return Ok(false) };
+    let Some(mut profile) = streaming_model(scanner, line, heard) else { return Ok(false) };
     if profile.protocol.is_usb || !scanner.transport.sets_line() {
         // USB carries no baud, and a bridge's is not ours to know.
         line = profile.line;
-    } else if streaming_model(scanner, line, &overhear(scanner, line, dwell).await?).is_none() {
-        // Those frames were received at the previous line settings, and had been waiting in a buffer.
-        return Ok(false);
+    } else {
+        // Those frames may have been received at the previous line settings, and have been waiting in a buffer. And a virtual
+        // port gives them at any baud, so the profile's own is tried first.
+        let may_choose = scanner.scan.bauds.is_empty() && line != profile.line && profile.protocol.is_text;
+        let lines = may_choose.then_some(profile.line).into_iter().chain([line]);
+        let mut confirmed = None;
+        for line in lines {
+            if confirmed.is_none() {
+                confirmed =
+                    streaming_model(scanner, line, &overhear(scanner, line, dwell).await?).map(|model| (model, line));
+            }
+        }
+        let Some((again, at)) = confirmed else { return Ok(false) };
+        (profile, line) = (if profile.protocol.learns_fields { again } else { profile }, at);
     }
     scanner.report(&profile, DeviceAddress::Sole, line, false);
     Ok(true)

@@ -2,6 +2,7 @@
 //! bytes could harm, and only then asks, with reads.
 
 mod adapter_echo;
+mod ask_by_profile;
 mod listen;
 mod progress_and_findings;
 pub(super) mod search;

@@ -8,7 +8,7 @@ use super::adapter_echo::Echoes;
 use super::search::Search;
 use crate::bus::family::Families;
 use crate::bus::task_handle::BusHandle;
-use crate::model::{Device, DeviceAddress, Event, Finding, Frame, JobId, Line, Profile, Scan, Transport};
+use crate::model::{Device, DeviceAddress, Event, Finding, Frame, JobId, Line, Origin, Profile, Scan, Transport};
 use crate::time::{Time, millis};
 
 /// Long enough to hear a master that polls once a second.
@@ -91,7 +91,15 @@ impl<'a> Scanner<'a> {
         self.found.push((address, line));
         let port = self.bus.setup().port.clone();
         let device = Device { address: address.number().unwrap_or(1), line, ..Device::new(profile.clone(), &port) };
-        let device = Arc::new(device);
+        let profile_spec = match &profile.origin {
+            Origin::File(path)
+                if !self.scan.profiles.iter().skip(self.scan.named.len()).any(|it| it.name == profile.name) =>
+            {
+                path.clone()
+            }
+            _ => device.profile_spec.clone(),
+        };
+        let device = Arc::new(Device { profile_spec, ..device });
         self.listed.push(device.clone());
         self.publish(Finding::Found { device, overheard });
     }

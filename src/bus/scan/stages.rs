@@ -4,10 +4,10 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::listen;
 use super::progress_and_findings::Scanner;
 use super::search::{Pass, Sweep, in_order};
 use super::sweep_addresses::run_sweep;
+use super::{ask_by_profile, listen};
 use crate::bus::detect_hazard;
 use crate::bus::family::Families;
 use crate::bus::task_handle::BusHandle;
@@ -47,12 +47,23 @@ pub(in crate::bus) async fn run_scan(bus: &BusHandle, id: JobId, scan: &Scan, fa
 
 async fn run_stages(scanner: &mut Scanner<'_>) -> Result<(), Failure> {
     let (scan, transport) = (scanner.scan, scanner.transport);
-    let searches = scanner.families.searches().filter(|(id, _)| scan.families.is_empty() || scan.families.contains(id));
+    let asks_all = scan.families.is_empty() && scan.named.is_empty();
+    let searches = scanner.families.searches().filter(|(id, _)| asks_all || scan.families.contains(id));
     let mut sweeps = in_order(searches.flat_map(|(_, search)| search.sweeps(scan, transport)).collect());
     let time_for = |sweeps: &VecDeque<Sweep>| sweeps.iter().map(|sweep| sweep.duration(scan)).sum();
     scanner.left = scan.listen + time_for(&sweeps);
-    if transport != Transport::Gateway && (listen::hears_traffic(scanner).await? || finds_hazard(scanner).await?) {
-        return Ok(());
+    if transport != Transport::Gateway {
+        if listen::hears_traffic(scanner).await? || (!sweeps.is_empty() && finds_hazard(scanner).await?) {
+            return Ok(());
+        }
+        for profile in ask_by_profile::profiles(scan) {
+            ask_by_profile::search(scanner, profile).await?;
+        }
+    }
+    if sweeps.is_empty() && ask_by_profile::profiles(scan).next().is_none() && scan.named.is_empty() {
+        scanner.warn_once(
+            "Nothing was asked: those line settings suit only text. Name its profile with --protocol".into(),
+        );
     }
     while let Some(sweep) = sweeps.pop_front() {
         match run_sweep(scanner, &sweep).await {

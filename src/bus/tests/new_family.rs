@@ -87,15 +87,15 @@ impl Codec for Letters {
 
     fn parse_request(&self, bytes: &[u8]) -> Option<(Request, Piece)> {
         let [letter, text @ .., b'\r'] = bytes else { return None };
-        let kind = FrameKind { family: FAMILY, role: Role::Request, format: 0 };
+        let kind = FrameKind::text(FAMILY, Role::Request, 0);
         let request = request(DeviceAddress::Letter(FAMILY, *letter), str::from_utf8(text).ok()?);
         Some((request, Piece::new(bytes.len(), kind, Verdict::Unchecked)))
     }
 }
 
 impl FrameFinder for Letters {
-    fn fit_unchecked(&self, _: Option<&Request>, bytes: &[u8]) -> Fit<Piece> {
-        let kind = FrameKind { family: FAMILY, role: Role::Reply, format: 0 };
+    fn fit_at_boundary(&self, _: Option<&Request>, bytes: &[u8], _: bool) -> Fit<Piece> {
+        let kind = FrameKind::text(FAMILY, Role::Reply, 0);
         match (bytes, bytes.iter().position(|byte| *byte == b'\r')) {
             ([b'A'..=b'Z', b' ', ..], Some(end)) => Fit::Yes(Piece::new(end + 1, kind, Verdict::Unchecked)),
             ([b'A'..=b'Z'] | [b'A'..=b'Z', b' ', ..], None) => Fit::More,
@@ -139,7 +139,7 @@ impl Driver for Letters {
 
     fn plan_settings(&self, planner: &mut Planner, values: &[(FieldId, Value)]) -> Result<(), PlanError> {
         let request = request(planner.device.bus_address(), &format!("S{}", values[0].1));
-        planner.plan.steps.push(Step { request, method: Method::Write(DriverData::default()), values: values.into() });
+        planner.plan.steps.push(Step::new(request, Method::Write(DriverData::default()), values.into()));
         Ok(())
     }
 

@@ -109,9 +109,12 @@ fn soak(bench: &[Simulated], faults: &[&str], transactions: usize, seed: u64) ->
 fn assert_clean(counts: &Counts) {
     assert_eq!(counts.wrong, [""; 0]);
     assert!(counts.samples * 5 > counts.transactions && counts.absent * 20 < counts.right, "too little got through");
-    for verdict in
-        Verdict::iter().filter(|it| !matches!(it, Verdict::Unchecked | Verdict::Unexpected | Verdict::OtherTransaction))
-    {
+    for verdict in Verdict::iter().filter(|it| {
+        !matches!(
+            it,
+            Verdict::Unchecked | Verdict::Other | Verdict::Unmatched | Verdict::Unexpected | Verdict::OtherTransaction
+        )
+    }) {
         assert!(counts.verdicts.contains_key(verdict.name()), "no frame was {}", verdict.name());
     }
 }

@@ -57,7 +57,10 @@ impl RowWriter {
 
     fn handle(&mut self, event: &Event) -> io::Result<()> {
         match event {
-            Event::Sample(sample) if self.range.contains(&sample.time) && self.shown.contains_key(&sample.device) => {
+            Event::Sample(sample)
+                if self.range.contains(&sample.time)
+                    && self.shown.get(&sample.device).is_some_and(|it| sample.first_of(&it.fields).is_some()) =>
+            {
                 match self.interval {
                     None => self.printer.print(&mut self.out, sample)?,
                     Some(interval) => self.average(sample, interval)?,
@@ -66,8 +69,9 @@ impl RowWriter {
             Event::Setup(setup) => {
                 for now in &setup.devices {
                     let same = |device: &&Arc<Device>| {
-                        (device.id, device.address, device.profile.fields.len())
-                            == (now.id, now.address, now.profile.fields.len())
+                        let has_its_fields = device.profile.fields.len() == now.profile.fields.len()
+                            || now.profile.protocol.learns_fields;
+                        (device.id, device.address) == (now.id, now.address) && has_its_fields
                     };
                     let mut alike = self.devices.iter().filter(same);
                     let selected = alike.clone().find(|device| device.chosen == now.chosen).or(alike.next()).cloned();
@@ -91,12 +95,22 @@ impl RowWriter {
         self.flush_means_while(|start| start + interval + MAX_LATENESS <= sample.time)?;
         let time = Time(sample.time.0 - sample.time.0 % nanos(interval));
         let key = (time, sample.device);
-        let mut sums = self.means.remove(&key).map_or_else(|| vec![(0.0, 0); sample.values.len()], |mean| mean.sums);
+        let (mut last, mut sums) = (Sample { time, ..sample.clone() }, vec![]);
+        if let Some(earlier) = self.means.remove(&key) {
+            // A message that has only some of the fields leaves the others as they were.
+            last.values
+                .iter_mut()
+                .zip(earlier.last.values)
+                .filter(|it| it.0.is_elsewhere())
+                .for_each(|(new, old)| *new = old);
+            sums = earlier.sums;
+        }
+        sums.resize(sample.values.len(), (0.0, 0));
         for (sum, number) in sums.iter_mut().zip(&sample.values).filter_map(|(sum, value)| Some((sum, value.number()?)))
         {
             *sum = (sum.0 + number, sum.1 + 1);
         }
-        self.means.insert(key, Mean { last: Sample { time, ..sample.clone() }, sums });
+        self.means.insert(key, Mean { last, sums });
         Ok(())
     }
 

@@ -22,7 +22,11 @@ pub fn devices_and_span(mut reader: FileReader) -> Result<(Vec<Arc<Device>>, Ran
                 let Entry::Note(Note::Setup(setup)) = record.entry else { continue };
                 for device in &setup.devices {
                     let identity = (device.id, device.address, device.chosen.clone());
-                    devices.entry(identity).or_insert((port, device.clone()));
+                    let (_, known) = devices.entry(identity).or_insert((port, device.clone()));
+                    // One that learns its fields only ever gains them.
+                    if device.profile.protocol.learns_fields {
+                        *known = device.clone();
+                    }
                 }
             }
             Err(error) if devices.is_empty() => return Err(error),

@@ -11,7 +11,8 @@ use crate::drivers::dissectors;
 use crate::model::{Device, Frame};
 use crate::text::{hex, printable};
 
-const COLUMNS: [&str; 9] = ["time", "port", "latency_ms", "hex", "verdict", "summary", "role", "values", "unconfirmed"];
+const COLUMNS: [&str; 10] =
+    ["time", "port", "latency_ms", "hex", "verdict", "summary", "role", "values", "unconfirmed", "text"];
 /// Pasted bytes have no time, port or latency.
 const LIVE_ONLY: usize = 3;
 
@@ -23,7 +24,7 @@ pub struct FramePrinter {
 
 impl FramePrinter {
     pub fn new(format: Format, live: bool) -> FramePrinter {
-        let end = COLUMNS.len() - if format == Format::Jsonl { 0 } else { 2 };
+        let end = COLUMNS.len() - if format == Format::Jsonl { 0 } else { 3 };
         FramePrinter { rows: Rows::new(format, &COLUMNS[if live { 0 } else { LIVE_ONLY }..end]), detailed: false }
     }
 
@@ -37,10 +38,11 @@ impl FramePrinter {
         let summary = inspect_frame::summary(dissectors(), frame, device);
         if self.rows.format == Format::Table {
             let clock = port.map(|_| format!("{}  ", crate::time::wall_clock(frame.time))).unwrap_or_default();
-            let (verdict, bytes) = (padded(frame.verdict.name(), 9), padded(&hex(&frame.bytes), 23));
+            let (verdict, bytes) = (padded(frame.verdict.name(), 9), padded(&frame.kind.show(&frame.bytes), 23));
             writeln!(out, "{clock}{verdict}  {bytes}  {}", printable(&summary))?;
             for part in if self.detailed { inspect_frame::parts(dissectors(), frame, device) } else { vec![] } {
-                let bytes = frame.bytes.get(part.range).filter(|bytes| bytes.len() <= 8).map_or("…".into(), hex);
+                let shown = frame.bytes.get(part.range).map(|bytes| frame.kind.show(bytes));
+                let bytes = shown.filter(|shown| shown.chars().count() <= 23).unwrap_or("…".into());
                 let (bytes, name) = (padded(&bytes, 23), padded(&part.name, 14));
                 writeln!(out, "{:11}{bytes}  {name} {}", "", printable(&part.value))?;
             }
@@ -59,6 +61,7 @@ impl FramePrinter {
         let (time, verdict) = (frame.time.to_string(), frame.verdict.name());
         let mut row = cells((time, port, latency, hex(&frame.bytes), verdict, summary, role));
         row.extend([values, unconfirmed].map(Json::Object));
+        row.push(frame.kind.is_text.then(|| frame.kind.show(&frame.bytes)).into());
         let first = if port.is_some() { 0 } else { LIVE_ONLY };
         self.rows.print(out, &row[first..first + self.rows.columns.len()])
     }

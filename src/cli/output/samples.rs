@@ -43,6 +43,8 @@ pub struct SamplePrinter {
     layouts: HashMap<DeviceId, Layout>,
     single_device: bool,
     started: bool,
+    /// How many fields a table's last heading had. A device may gain more.
+    headed: usize,
     /// The last second that was printed, up to its decimal point.
     second: (Option<u64>, Vec<u8>),
     line: Vec<u8>,
@@ -62,6 +64,28 @@ impl SamplePrinter {
         if self.decimal_comma && self.format == Format::Csv { b';' } else { self.format.separator() }
     }
 
+    /// The fields of `device` that it is too late to give a column, once the header has been printed.
+    pub fn add_columns(&mut self, device: &Device) -> Vec<String> {
+        let names = device
+            .fields
+            .iter()
+            .map(|&id| &device.profile.fields[id].name)
+            .filter(|name| !self.columns.contains(*name));
+        let names: Vec<String> = names.cloned().collect();
+        if self.started && self.has_header() {
+            return names;
+        }
+        self.columns.extend(names);
+        for device in self.layouts.values().map(|layout| layout.device.clone()).collect::<Vec<_>>() {
+            self.describe(&device);
+        }
+        vec![]
+    }
+
+    pub fn has_header(&self) -> bool {
+        matches!(self.format, Format::Csv | Format::Tsv)
+    }
+
     /// To be called for each device, and again when it changes.
     pub fn describe(&mut self, device: &Arc<Device>) {
         let name = |id: &FieldId| &device.profile.fields[*id].name;
@@ -71,10 +95,8 @@ impl SamplePrinter {
                 device.label.as_deref().map(|label| format!(",\"label\":{}", Json::from(label))).unwrap_or_default();
             let (device_name, port) = (Json::from(device.name()), Json::from(&*device.port));
             prefix.extend(format!("\",\"device\":{device_name},\"port\":{port}{label},\"values\":{{").bytes());
-            let key = |(index, id): (usize, &FieldId)| {
-                (format!("{}\"{}\":", if index == 0 { "" } else { "," }, name(id)).into_bytes(), Some(*id))
-            };
-            device.fields.iter().enumerate().map(key).collect()
+            let key = |id: &FieldId| (format!("\"{}\":", name(id)).into_bytes(), Some(*id));
+            device.fields.iter().map(key).collect()
         } else {
             let label = self.labelled.then(|| device.label.clone().unwrap_or_default());
             for text in [device.name(), device.port.clone()].into_iter().chain(label) {
@@ -92,7 +114,7 @@ impl SamplePrinter {
 
     /// Prints the header, if the format has one and it has not been printed.
     pub fn start(&mut self, out: &mut impl Write) -> io::Result<()> {
-        if std::mem::replace(&mut self.started, true) || !matches!(self.format, Format::Csv | Format::Tsv) {
+        if std::mem::replace(&mut self.started, true) || !self.has_header() {
             return Ok(());
         }
         let own = &["time", "device", "port", "label"][..if self.labelled { 4 } else { 3 }];
@@ -113,10 +135,16 @@ impl SamplePrinter {
         self.write_time(sample.time);
         let (Some(layout), line) = (self.layouts.get(&sample.device), &mut self.line) else { return Ok(()) };
         line.extend_from_slice(&layout.prefix);
-        let mut floats = zmij::Buffer::new();
+        let (mut floats, first) = (zmij::Buffer::new(), line.len());
         for (before, id) in &layout.cells {
-            line.extend_from_slice(before);
-            let (start, Some(value)) = (line.len(), id.and_then(|id| sample.values.get(id))) else { continue };
+            let value = id.and_then(|id| sample.values.get(id)).filter(|value| !value.is_elsewhere());
+            if is_json && value.is_some() && line.len() > first {
+                line.push(b',');
+            }
+            if !is_json || value.is_some() {
+                line.extend_from_slice(before);
+            }
+            let (start, Some(value)) = (line.len(), value) else { continue };
             match value {
                 Value::Single(number) => line.extend_from_slice(floats.format(*number).as_bytes()),
                 Value::Double(number) => line.extend_from_slice(floats.format(*number).as_bytes()),
@@ -149,10 +177,17 @@ impl SamplePrinter {
     /// One device gets a column for each field. The rows of several devices are mixed, so each row names its fields.
     fn print_table_row(&mut self, out: &mut impl Write, sample: &Sample) -> io::Result<()> {
         let Some(Layout { device, .. }) = self.layouts.get(&sample.device) else { return Ok(()) };
-        let fields = || device.fields.iter().map(|&id| (&device.profile.fields[id], &sample.values[id]));
+        let fields = || {
+            device
+                .fields
+                .iter()
+                .map(|&id| (&device.profile.fields[id], sample.values.get(id).unwrap_or(&Value::ELSEWHERE)))
+        };
         if !self.single_device {
-            let cells: Vec<_> =
-                fields().map(|(field, value)| format!("{} {}", field.name, field.show(value))).collect();
+            let cells: Vec<_> = fields()
+                .filter(|(_, value)| !value.is_elsewhere())
+                .map(|(field, value)| format!("{} {}", field.name, field.show(value)))
+                .collect();
             return writeln!(out, "{}  {}  {}", wall_clock(sample.time), padded(&device.title(), 12), cells.join(", "));
         }
         let heading = |field: &Field| {
@@ -161,13 +196,15 @@ impl SamplePrinter {
         let right = |text: &str, heading: &str| {
             format!("  {}{text}", " ".repeat(heading.width().max(8).saturating_sub(text.width())))
         };
-        if !std::mem::replace(&mut self.started, true) {
+        if std::mem::replace(&mut self.headed, device.fields.len()) != device.fields.len() {
             let headings: String = fields().map(|(field, _)| right(&heading(field), &heading(field))).collect();
             writeln!(out, "{}{headings}", padded("time", 12))?;
         }
         let cells = fields().map(|(field, value)| {
-            right(&if value.is_absent() { "-".into() } else { field.format(value) }, &heading(field))
+            let text =
+                if value.is_absent() { "-"[usize::from(value.is_elsewhere())..].into() } else { field.format(value) };
+            right(&text, &heading(field))
         });
-        writeln!(out, "{}{}", wall_clock(sample.time), cells.collect::<String>())
+        writeln!(out, "{}{}", wall_clock(sample.time), cells.collect::<String>().trim_end())
     }
 }

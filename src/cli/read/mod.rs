@@ -1,5 +1,6 @@
 //! `read` and `record`: acquiring without a screen.
 
+mod held_rows;
 mod tracker;
 mod warnings;
 
@@ -9,7 +10,7 @@ use std::time::Duration;
 
 use super::args::{self, Global, Printing, Sources, positive};
 use super::messages::{CommandResult, check_none_dropped, failed, progress, say, usage};
-use super::output::{self, SamplePrinter};
+use super::output;
 use super::session::WAKE_INTERVAL;
 use super::sources::Bench;
 use crate::files::sharing::Grouped;
@@ -19,6 +20,7 @@ use crate::recording::recorder::{Recorder, Rotation, StartError, Status};
 use crate::service::{Ports, Service};
 use crate::text::{counted, size};
 use crate::time::{Time, millis, stopwatch};
+use held_rows::HeldRows;
 use tracker::Tracker;
 use warnings::Diagnoses;
 
@@ -80,7 +82,7 @@ pub fn read(args: Read, global: &Global) -> CommandResult {
     let bench = prepare(&args.sources, global, false, args.record.as_deref())?;
     let devices: Vec<_> = bench.ports.iter().flat_map(|port| port.setup.devices.clone()).collect();
     let tracker = Tracker::new(args.count, args.sources.interval);
-    let printer = Some(SamplePrinter::new(args.printing.format, &devices, false));
+    let printer = Some(HeldRows::new(args.printing.format, &devices));
     Run { tracker, printer, ..Run::default() }.execute(&bench, args.record.as_deref(), args.duration)
 }
 
@@ -95,7 +97,7 @@ struct Run {
     rotation: Rotation,
     tracker: Tracker,
     /// `record` has none.
-    printer: Option<SamplePrinter>,
+    printer: Option<HeldRows>,
     diagnoses: Diagnoses,
 }
 
@@ -157,11 +159,12 @@ impl Run {
             }
             match (event, &mut self.printer) {
                 (Event::Setup(setup), Some(printer)) => {
-                    setup.devices.iter().for_each(|device| printer.describe(device))
+                    self.tracker.update(&setup);
+                    setup.devices.iter().for_each(|device| printer.describe(device, clock::now()))
                 }
                 (Event::Sample(sample), printer) => {
-                    if let (true, Some(printer)) = (self.tracker.sample(&sample), printer) {
-                        printer.print(out, &sample)?;
+                    if let (true, Some(printer)) = (self.tracker.sample(&sample, printer.is_some()), printer) {
+                        printer.print(out, sample)?;
                     }
                 }
                 (Event::Frame(frame), _) => self.tracker.frame(port, &frame),
@@ -175,6 +178,8 @@ impl Run {
                 _ => {}
             }
         }
+        let now = if self.tracker.stopping { Time::NEVER } else { clock::now() };
+        self.printer.iter_mut().try_for_each(|printer| printer.release(out, now))?;
         self.diagnoses.say_new(self.tracker.stopping);
         Ok(out.flush()?)
     }

@@ -1,16 +1,17 @@
 //! How each device of a run is doing: which samples to print, what to say of it, and whether the run succeeded.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::sync::Arc;
 use std::time::Duration;
 
 use super::warnings::RateLimitedLog;
+use crate::bus::inspect_frame;
 use crate::cli::messages::{CommandResult, failed, say};
 use crate::drivers::dissectors;
 use crate::framing::describe;
-use crate::model::{Device, DeviceId, Frame, LogEvent, PortId, Reason, Sample, Setup, Value, Verdict};
+use crate::model::{Device, DeviceId, FieldId, Frame, LogEvent, PortId, Reason, Sample, Setup, Value, Verdict};
 use crate::platform::signals;
-use crate::text::counted;
+use crate::text::{counted, excerpt, visible};
 use crate::time::Time;
 
 struct DeviceState {
@@ -28,7 +29,8 @@ struct DeviceState {
     warned_of_swap: bool,
     /// A stream cannot be asked to slow down, so an interval lets only some of its samples through.
     min_spacing: Duration,
-    next_due: Time,
+    /// For each kind of message, by its first field.
+    next_due: HashMap<FieldId, Time>,
 }
 
 impl DeviceState {
@@ -101,9 +103,16 @@ impl Tracker {
                 given_up: false,
                 warned_of_swap: false,
                 min_spacing: min_spacing.unwrap_or_default(),
-                next_due: Time::default(),
+                next_due: HashMap::new(),
             };
             self.devices.insert(device.id, state);
+        }
+    }
+
+    /// A device may gain fields.
+    pub fn update(&mut self, setup: &Setup) {
+        for device in &setup.devices {
+            self.devices.entry(device.id).and_modify(|state| state.device = device.clone());
         }
     }
 
@@ -117,19 +126,21 @@ impl Tracker {
     }
 
     /// Counts a sample, and returns whether to print it.
-    pub fn sample(&mut self, sample: &Sample) -> bool {
+    pub fn sample(&mut self, sample: &Sample, prints: bool) -> bool {
         let Some(state) = self.devices.get_mut(&sample.device) else { return false };
         if std::mem::take(&mut state.offline) {
             say(format!("{} is back", state.device.title()));
         }
         state.warn_of_swap(sample);
         let reached_count = self.count.is_some_and(|count| state.samples >= count);
-        if state.given_up || reached_count || sample.time < state.next_due {
+        // A port that is only recorded gives samples without values.
+        let first = sample.first_of(&state.device.fields).or((!prints).then_some(0));
+        let Some(due) = first.map(|id| state.next_due.entry(id).or_default()) else { return false };
+        if state.given_up || reached_count || sample.time < *due {
             return false;
         }
         if !state.min_spacing.is_zero() {
-            let next = state.next_due + state.min_spacing;
-            state.next_due = if next > sample.time { next } else { sample.time + state.min_spacing };
+            *due = if *due + state.min_spacing > sample.time { *due } else { sample.time } + state.min_spacing;
         }
         state.samples += 1;
         true
@@ -140,7 +151,16 @@ impl Tracker {
         let Some(state) = self.devices.values().find(|state| state.port == port) else { return };
         // We start and stop reading a stream in mid-frame, so junk at either end is normal.
         let at_an_end = frame.verdict == Verdict::Junk && (state.samples == 0 || self.stopping);
-        if frame.is_damage() && !at_an_end && (state.device.streams() || frame.verdict == Verdict::Late) {
+        let at_an_end = at_an_end || (frame.kind.is_text && frame.verdict == Verdict::BadLength && self.stopping);
+        if let Some(line) = state.device.log_line(frame) {
+            self.warnings.add(format!("{}: {line}", state.device.title()));
+        } else if frame.verdict == Verdict::Unmatched && state.device.streams() {
+            let (text, why) = (
+                excerpt(&visible(frame.bytes.trim_ascii())),
+                inspect_frame::summary(dissectors(), frame, Some(&state.device)),
+            );
+            self.warnings.add(format!("{}: skipped \"{text}\": {why}", state.device.title()));
+        } else if frame.is_damage() && !at_an_end && (state.device.streams() || frame.verdict == Verdict::Late) {
             let whose = if state.device.streams() { state.device.title() } else { state.device.port.clone() };
             self.warnings.add(format!("{whose}: skipped {}", describe::summary(dissectors(), frame)));
         }

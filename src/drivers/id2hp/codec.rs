@@ -110,7 +110,7 @@ impl FrameFinder for Id2hpCodec {
     }
 
     /// In pasted USB traffic, a command is followed directly by its reply.
-    fn fit_unchecked(&self, awaited: Option<&Request>, bytes: &[u8]) -> Fit<Piece> {
+    fn fit_at_boundary(&self, awaited: Option<&Request>, bytes: &[u8], _: bool) -> Fit<Piece> {
         match awaited.and_then(Request::unframed_length) {
             _ if !self.is_pasted || self.stream.is_none() => Fit::No,
             Some(length) => fit(bytes, &[], length, |_| true).map(|length| self.unframed_reply(&bytes[..length])),

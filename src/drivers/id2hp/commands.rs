@@ -17,7 +17,7 @@ pub const EEPROM_ADDRESS: usize = 48;
 static CRC: LazyLock<Checksum> = LazyLock::new(Checksum::crc16_ccitt);
 
 const fn kind(role: Role, format: u8) -> FrameKind {
-    FrameKind { family: FAMILY, role, format }
+    FrameKind::binary(FAMILY, role, format)
 }
 
 /// A command over RS-485, with an address and a CRC.

@@ -5,8 +5,8 @@ use super::commands::{
     Command, EEPROM_LENGTH, PACKET, READINGS, STREAMED, UNFRAMED, USB_COMMAND, command_of, float, self_tests,
     whole_float,
 };
+use super::decode_fields::{FieldOffsets, FrameSampler};
 use super::schema::spec_of;
-use crate::drivers::message::decode_fields::{FieldOffsets, FrameSampler};
 use crate::framing::{Dissector, FrameFields, Part, PartKind, Sampler};
 use crate::model::{Frame, Profile, Request, Value};
 use crate::profile::reading::Counters;

@@ -4,6 +4,7 @@
 mod actions;
 mod codec;
 pub mod commands;
+mod decode_fields;
 mod dissector;
 mod driver;
 mod measure_rate;

@@ -7,10 +7,10 @@ use serde::Deserialize;
 use toml::Spanned;
 
 use super::commands::{Command, EEPROM_LENGTH, FAMILY, crc_ok, request_to};
+use super::decode_fields::FieldOffsets;
 use crate::bus::{driver_as, with_driver};
 use crate::document::{BadFile, Span, keys_of};
-use crate::drivers::message::decode_fields::FieldOffsets;
-use crate::drivers::message::schema::{BadFrame, FrameSection, check_offset};
+use crate::drivers::message::frame_section::{BadFrame, FrameSection, check_offset};
 use crate::framing::Layout;
 use crate::model::{
     Action, ActionFile, Addresses, ByteOrder, CommSetting, DeviceAddress, DriverData, EepromFormat, Field, FieldId,
@@ -133,7 +133,7 @@ pub fn load(file: &ProfileFile) -> Result<Profile, BadFile> {
     let layout = |length| frame.layout(length).map_err(|why| file.document.error(Some(written.frame.span()), why));
     let spec = Id2hp {
         usb: section.link == Link::Usb,
-        frame: layout(frame.length)?,
+        frame: layout(frame.fixed_length().unwrap_or_default())?,
         short_frame: frame.short_length.map(layout).transpose()?,
         in_frame: FieldOffsets::default(),
         in_short_frame: FieldOffsets::default(),

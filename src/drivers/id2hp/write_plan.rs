@@ -37,7 +37,7 @@ pub enum BadWrite {
 fn write_step(device: &Device, command: Command, mut data: Vec<u8>, length: usize, kind: WriteKind) -> Step {
     data.resize(length, 0);
     let request = request_to(device.bus_address(), command, &data);
-    Step { request, method: Method::Write(DriverData::new(kind)), values: vec![] }
+    Step::new(request, Method::Write(DriverData::new(kind)), vec![])
 }
 
 fn overwrite_step(spec: &Id2hp, planner: &mut Planner, bytes: Vec<u8>) -> Step {
@@ -102,7 +102,7 @@ fn plan_rate_and_eeprom(spec: &Id2hp, planner: &mut Planner, values: &[(FieldId,
             // A damaged EEPROM gives no values, so it is never taken to be unchanged.
             (Some(_), Some(_), _) if spec.usb && snapshot.values[id] == value => {
                 let request = request_to(device.bus_address(), Command::ReadEeprom, &[]);
-                planner.plan.steps.push(Step { request, method: Method::Unchanged, values: vec![(id, value)] });
+                planner.plan.steps.push(Step::new(request, Method::Unchanged, vec![(id, value)]));
             }
             (Some(range), Some(body), _) if spec.usb => {
                 field.coding.encode(&value, &mut body[range]).map_err(|_| PlanError::does_not_fit(field, &value))?;

@@ -1,142 +1,148 @@
-//! The `[frame]` section and a field's `at`: as they are written, and checking them. `docs/profiles.md` describes each key.
+//! The keys of messages, settings and actions as they are written, and what can be wrong with them.
 
 use indexmap::IndexMap;
 use serde::Deserialize;
 use toml::Spanned;
 
-use super::decode_fields::FieldOffsets;
-use crate::bus::{Driver, driver_as, with_driver};
-use crate::document::BadFile;
-use crate::framing::{Checksum, Layout, hex_dump};
-use crate::model::{Action, Addresses, ByteOrder, FamilyId, Field, FieldId, Place, Profile, Protocol, Stream};
-use crate::profile::load::{ProfileFile, ProtocolSchema, build, require};
-use crate::text;
+use super::frame_section::{BadFrame, FrameSection};
+use super::pattern::BadPattern;
+use super::text_section::TextSection;
+use crate::document::keys_of;
+use crate::model::Value;
+use crate::profile::load::Keys;
 
-pub const FAMILY: FamilyId = FamilyId('s');
-
-#[derive(Clone)]
-pub struct FixedFrame {
-    pub layout: Layout,
-    pub offsets: FieldOffsets,
-}
-
-/// The defaults are all that a device which only streams needs.
-impl Driver for FixedFrame {}
-
-pub fn spec_of(profile: &Profile) -> Option<&FixedFrame> {
-    driver_as(profile)
-}
-
-const LONGEST_LAYOUT: usize = 4096;
+pub const MOST_MESSAGES: usize = 1000;
+pub const MOST_STEPS: usize = 32;
 
 #[derive(Deserialize)]
-struct File {
-    frame: Spanned<FrameSection>,
+pub struct File {
+    pub text: Option<Spanned<TextSection>>,
+    pub frame: Option<Spanned<FrameSection>>,
     #[serde(default)]
-    fields: IndexMap<String, FieldKeys>,
+    pub messages: IndexMap<Spanned<String>, MessageKeys>,
+    #[serde(default)]
+    pub fields: IndexMap<Spanned<String>, FieldKeys>,
+    #[serde(default)]
+    pub actions: IndexMap<Spanned<String>, SendKeys>,
 }
 
 #[derive(Deserialize)]
-struct FieldKeys {
-    at: Option<u16>,
+#[serde(untagged, expecting = "a pattern in quotes, or a list of them")]
+pub enum Patterns {
+    One(String),
+    Several(Vec<String>),
 }
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct FrameSection {
-    pub header: String,
-    pub footer: Option<String>,
-    pub length: usize,
-    pub short_length: Option<usize>,
-    pub order: ByteOrder,
-    pub checksum: String,
-    pub checksum_from: Option<usize>,
-    pub checksum_order: Option<ByteOrder>,
+pub struct MessageKeys {
+    pub ask: Option<Spanned<Patterns>>,
+    pub reply: Option<Spanned<Patterns>>,
+    pub length: Option<usize>,
+    #[serde(default)]
+    pub once: bool,
+}
+
+#[derive(Deserialize)]
+pub struct FieldKeys {
+    pub at: Option<u16>,
+    #[serde(rename = "in")]
+    pub message: Option<String>,
+    pub setting: Option<SendKeys>,
+}
+
+#[derive(Deserialize)]
+pub struct SendKeys {
+    pub send: Option<Spanned<Patterns>>,
+    pub reply: Option<Spanned<Patterns>>,
+    pub reply_length: Option<usize>,
+}
+
+pub fn keys() -> Keys {
+    Keys {
+        sections: &[&["frame"], &["text"], &["frame", "messages"], &["text", "messages"]],
+        field: &["at", "in"],
+        place: &["at"],
+        setting: keys_of::<SendKeys>(),
+        action: &["send"],
+        action_options: &["reply", "reply_length"],
+        example: "at = 2",
+    }
+}
+
+impl Patterns {
+    pub fn list(&self) -> &[String] {
+        match self {
+            Patterns::One(pattern) => std::slice::from_ref(pattern),
+            Patterns::Several(patterns) => patterns,
+        }
+    }
 }
 
 #[derive(Debug, thiserror::Error)]
-pub enum BadFrame {
-    #[error("{0} must be hex bytes in wire order, such as \"AA 55\"")]
-    NotHex(&'static str),
-    #[error("there is no checksum '{}'. {}", text::excerpt(.0), text::choices(.0, Checksum::names()))]
-    UnknownChecksum(String),
-    #[error("header needs at least one byte")]
-    NoHeader,
-    #[error("a frame may be at most {LONGEST_LAYOUT} bytes long")]
-    TooLong,
-    #[error("length leaves no room between the header and the checksum")]
-    TooShort,
-    #[error("checksum_from lies past the bytes that a checksum could cover")]
-    ChecksumFrom,
-    #[error("a field of a frame needs at, its offset in bytes from the start of the header")]
-    NoOffset,
-    #[error("bytes {first} to {last} overrun the frame, whose data ends at byte {end}")]
-    Overrun { first: usize, last: usize, end: usize },
-    #[error("it cannot be a setting: a frame can only be read")]
-    Setting,
-    #[error("a device that only sends frames has no actions")]
-    Action,
-}
-
-impl FrameSection {
-    pub fn layout(&self, length: usize) -> Result<Layout, BadFrame> {
-        let bytes = |key, hex: &str| hex_dump::parse(hex).map_err(|_| BadFrame::NotHex(key));
-        let layout = Layout {
-            checksum: Checksum::named(&self.checksum)
-                .ok_or_else(|| BadFrame::UnknownChecksum(self.checksum.clone()))?,
-            header: bytes("header", &self.header)?,
-            footer: bytes("footer", self.footer.as_deref().unwrap_or_default())?,
-            length,
-            checksum_from: self.checksum_from.unwrap_or(0),
-            high_byte_first: self.checksum_order.unwrap_or(self.order) != ByteOrder::Dcba,
-        };
-        require(!layout.header.is_empty(), BadFrame::NoHeader)?;
-        require(length <= LONGEST_LAYOUT, BadFrame::TooLong)?;
-        require(length > layout.header.len() + layout.checksum.width() + layout.footer.len(), BadFrame::TooShort)?;
-        require(layout.checksum_from < layout.checksum_range().start, BadFrame::ChecksumFrom)?;
-        Ok(layout)
-    }
-}
-
-/// Returns `at`, if the field fits there.
-pub fn check_offset(at: u16, field: &Field, layout: &Layout) -> Result<usize, BadFrame> {
-    let (first, end) = (usize::from(at), layout.checksum_range().start - 1);
-    let last = first + field.coding.kind.width - 1;
-    require(last <= end, BadFrame::Overrun { first, last, end }).map(|()| first)
-}
-
-pub(super) fn load(file: &ProfileFile) -> Result<Profile, BadFile> {
-    let written: File = file.read()?;
-    let frame = written.frame.get_ref();
-    let layout = frame.layout(frame.length).map_err(|why| file.document.error(Some(written.frame.span()), why))?;
-    let stream = Some(Stream { header: layout.header.clone(), length: layout.length, switch: None });
-    let protocol = Protocol { stream, takes_commands: false, ..Protocol::new(FAMILY, Addresses::None) };
-    let mut schema = Schema { written, spec: FixedFrame { layout, offsets: FieldOffsets::default() } };
-    Ok(with_driver(build(file, &mut schema, protocol)?, schema.spec))
-}
-
-struct Schema {
-    written: File,
-    spec: FixedFrame,
-}
-
-impl ProtocolSchema for Schema {
-    type Error = BadFrame;
-
-    fn byte_order(&self) -> ByteOrder {
-        self.written.frame.get_ref().order
-    }
-
-    fn complete_field(&mut self, id: FieldId, field: &mut Field) -> Result<(), BadFrame> {
-        let at = self.written.fields[id].at.map(|at| check_offset(at, field, &self.spec.layout)).transpose()?;
-        if at.is_some() {
-            field.place = Place::Sample;
-        }
-        self.spec.offsets.0.push(at);
-        require(field.is_sampled(), BadFrame::NoOffset).and(require(field.setting.is_none(), BadFrame::Setting))
-    }
-
-    fn complete_action(&self, _: usize, _: &mut Action) -> Result<(), BadFrame> {
-        Err(BadFrame::Action)
-    }
+pub enum BadMessage {
+    #[error(transparent)]
+    Frame(#[from] BadFrame),
+    #[error(transparent)]
+    Pattern(#[from] BadPattern),
+    #[error("addresses is the first and the last: two numbers from 0 to 255, or in text two letters")]
+    Addresses,
+    #[error("there are more than the limit of {MOST_MESSAGES} messages, settings and actions")]
+    TooMany,
+    #[error("a list takes 1 to {MOST_STEPS} patterns")]
+    ListLength,
+    #[error("a profile with [text] needs [messages], such as: level = {{ ask = \"LEV?\", reply = \"{{level}}\" }}")]
+    NoMessages,
+    #[error(
+        "it needs a reply, or else an ask and once = true. What changes the device belongs in a setting or an action"
+    )]
+    NoReply,
+    #[error("once needs an ask")]
+    OnceWithoutAsk,
+    #[error(
+        "it gives no value, so it would never be asked. Put a {{field}} in its reply, or give a field in, or add once = true"
+    )]
+    NoFields,
+    #[error("only {{address}} can stand in what is asked, and in an action")]
+    FieldInAsk,
+    #[error("only the last step's reply can hold fields")]
+    FieldInStep,
+    #[error("it has no {{address}}, so every device on the bus would take it")]
+    NoAddress,
+    #[error("a binary reply is one frame, and cannot have several lines")]
+    SeveralFrames,
+    #[error("a reply must start with the header")]
+    NotFromHeader,
+    #[error("its length is not known. Give length here or in [frame]")]
+    NoLength,
+    #[error("its reply is longer than its length")]
+    LongReply,
+    #[error("length is only for a binary message")]
+    LengthInText,
+    #[error("it is in no message. Put {{{0}}} in a reply")]
+    NoHole(String),
+    #[error("it is worked out from other fields, so it cannot be in a reply too")]
+    DerivedInReply,
+    #[error("at and in are only for a binary message. In text, a field's place is its {{hole}}")]
+    OffsetInText,
+    #[error("it needs in, to say which message it is in. {0}")]
+    NoMessage(String),
+    #[error("a setting or an action needs send, the request that carries it out")]
+    NoSend,
+    #[error("its send has no {{value}}")]
+    NoValue,
+    #[error("its format does not suit it: {0}")]
+    FormatDoesNotSuit(&'static str),
+    #[error("the simulator cannot print {field} = {value} as {format}. Give the field a sim that fits")]
+    Unprintable { field: String, value: Value, format: String },
+    #[error("its address does not fit its hole: give addresses that do")]
+    AddressDoesNotFit,
+    #[error("its simulated reply, {printed}, does not match its own pattern")]
+    DoesNotReadBack { printed: String },
+    #[error(
+        "its simulated reply, {printed}, reads back as {field} = {read}, and not {held}. Check the pattern, or give a sim that fits it"
+    )]
+    ReadsBackWrongly { printed: String, field: String, read: Value, held: Value },
+    #[error("its simulated reply, {printed}, would be taken for {other}")]
+    TakenForOther { printed: String, other: String },
 }

@@ -24,7 +24,7 @@ pub enum Adu {
 
 impl Adu {
     pub fn kind(self, role: Role) -> FrameKind {
-        FrameKind { family: FAMILY, role, format: self as u8 }
+        FrameKind { is_text: self == Adu::Ascii, ..FrameKind::binary(FAMILY, role, self as u8) }
     }
 
     /// `None` for a frame of another family.

@@ -71,6 +71,7 @@ pub fn keys() -> Keys {
         setting: keys_of::<SettingKeys>(),
         action: keys_of::<ActionKeys>(),
         example: "address = 0",
+        ..Keys::default()
     }
 }
 

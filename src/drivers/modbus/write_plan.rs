@@ -155,7 +155,7 @@ impl Batch {
                     false => field.coding.raw_of(value).map_err(|_| PlanError::does_not_fit(field, value))?,
                 };
                 let request = mailbox_request(device, mailbox, number, parameter as u16);
-                return Ok(Step { request, method: method(WriteKind::Command), values: self.values });
+                return Ok(Step::new(request, method(WriteKind::Command), self.values));
             }
             written
                 .put_bytes(field.write_block().ok_or(PlanError::NotDescribed)?, &patch(device, image, field, value)?);
@@ -163,7 +163,7 @@ impl Batch {
         let block = self.block.ok_or(PlanError::NotDescribed)?;
         let words = written.words(block).map_err(|_| PlanError::NotDescribed)?;
         let method = method(if self.is_readable { WriteKind::Registers } else { WriteKind::WriteOnly });
-        Ok(Step { request: request_for(device, write_pdu(modbus, block, &words)), method, values: self.values })
+        Ok(Step::new(request_for(device, write_pdu(modbus, block, &words)), method, self.values))
     }
 }
 

@@ -26,6 +26,8 @@ faults! {
     Slow: "slow", 1.0, "every reply takes 600 ms (slow=150ms to choose)";
     NeedsDelay: "request-delay", 1.0, "requests need 10 ms of silence first (request-delay=20ms to choose)";
     Silent: "silent", 0.2, "a reply or frame is lost";
+    Doubled: "doubled", 0.2, "a reply comes twice";
+    Cut: "cut", 0.2, "a reply or frame loses its end";
     Corrupt: "corrupt", 0.2, "a bit of a reply or frame is flipped";
     SwappedWires: "swapped-wires", 1.0, "A and B are swapped: only garbage arrives";
     OtherAddress: "other-address", 1.0, "replies bear the next address";
@@ -150,6 +152,9 @@ impl FaultInjector {
         if self.strikes(Corrupt) {
             let at = self.rng.usize(..bytes.len());
             bytes[at] ^= 1 << self.rng.u8(..8);
+        }
+        if self.strikes(Cut) {
+            bytes.truncate(self.rng.usize(1..=bytes.len()));
         }
         if self.strikes(FalseSync) {
             let torn = bytes[..self.rng.usize(..bytes.len())].to_vec();

@@ -1,5 +1,6 @@
 //! What the simulated devices of every family share.
 
+mod factors;
 mod faults;
 mod sensor_values;
 mod traits;

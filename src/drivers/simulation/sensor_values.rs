@@ -4,10 +4,12 @@ use std::collections::HashMap;
 use std::f64::consts::TAU;
 use std::sync::Arc;
 
+use super::factors::divide_out;
 use super::faults::{Fault, FaultInjector};
 use super::traits::Simulated;
 use crate::model::{
-    Coding, DataType, EncodeError, Field, FieldId, Formula, Meaning, Place, Profile, Scene, Test, TypeClass, Value,
+    Coding, DataType, EncodeError, Field, FieldId, Formula, Meaning, Place, Profile, Reason, Scale, Scene, Test,
+    TypeClass, Value, rounded,
 };
 use crate::profile::reading::air_density;
 use crate::time::Time;
@@ -16,6 +18,7 @@ use crate::time::Time;
 pub struct SimulatedValues {
     profile: Arc<Profile>,
     ids: HashMap<String, FieldId>,
+    /// As the device sends them: a field with `times` has yet to be multiplied.
     pub held: Vec<Value>,
     pinned: Vec<(FieldId, Value)>,
     began: Time,
@@ -31,6 +34,24 @@ fn wave(t: f64, period: f64) -> f64 {
 /// Smooth and never quite repeating, between -1 and 1.
 fn wander(t: f64, period: f64) -> f64 {
     0.55 * wave(t, period) + 0.3 * wave(t + 11.0, period / 2.7) + 0.15 * wave(t + 5.0, period / 6.1)
+}
+
+/// A reading within about 1 % of `number`, in the steps that a device would give. `swing` is between -1 and 1.
+fn near(coding: &Coding, number: f64, swing: f64) -> f64 {
+    let Scale { factor, offset } = coding.scale.unwrap_or_default();
+    let step = match coding.kind.class {
+        TypeClass::Float => return number * (1.0 + 0.01 * swing),
+        TypeClass::DegreesMinutes => 1e-4 / 60.0,
+        TypeClass::Decimal => {
+            let five_digits = 10f64.powf(number.abs().max(1e-30).log10().floor() - 4.0);
+            coding.spelling.decimals.map_or(five_digits, |decimals| factor.abs() / 10f64.powi(decimals as i32))
+        }
+        _ => factor.abs(),
+    };
+    // A position has many digits, and does not move by a hundredth.
+    let moved = number + (number * 0.01).clamp(-500.0 * step, 500.0 * step) * swing;
+    let [least, most] = coding.span().unwrap_or([f64::MIN, f64::MAX]);
+    rounded(((moved - offset) / step).round() * step + offset, offset).clamp(least, most)
 }
 
 /// Writes the nearest value that the field can hold. A number given for a named state is its code.
@@ -75,12 +96,22 @@ impl SimulatedValues {
                 (Test::Is(wanted), value) => *value = wanted.clone(),
                 (Test::Has(flag), Value::Flags(raised)) => raised.push(flag.clone()),
                 (Test::Has(flag), value) => *value = Value::Flags(vec![flag.clone()]),
-                (Test::Lacks(_), _) => {}
+                (Test::IsNot(unwanted), value) if value == unwanted => {
+                    if let Meaning::States(states) = &profile.fields[condition.field].coding.meaning {
+                        let mut others = states.iter().map(|state| Value::Text(state.1.clone()));
+                        *value = others.find(|other| other != unwanted).unwrap_or(Value::NOT_READ);
+                    }
+                }
+                (Test::Lacks(_) | Test::IsNot(_), _) => {}
             }
         }
         simulated.pinned.iter().for_each(|(id, value)| values[*id] = value.clone());
         let ids = profile.fields.iter().enumerate().map(|(id, field)| (field.name.clone(), id)).collect();
-        let pinned = simulated.pinned.iter().filter(|(id, _)| profile.fields[*id].setting.is_none()).cloned().collect();
+        let is_given =
+            |id: FieldId| profile.fields[id].simulated.is_some() || simulated.pinned.iter().any(|it| it.0 == id);
+        divide_out(&profile, &mut values, is_given);
+        let readings = simulated.pinned.iter().filter(|(id, _)| profile.fields[*id].setting.is_none());
+        let pinned = readings.map(|(id, _)| (*id, values[*id].clone())).collect();
         SimulatedValues { profile, ids, held: values, pinned, began: now, warm_at: now, frames: 0 }
     }
 
@@ -98,6 +129,12 @@ impl SimulatedValues {
         }
     }
 
+    /// For what a write or an action changes, even if it was pinned.
+    pub fn hold(&mut self, id: FieldId, value: Value) {
+        self.pinned.retain(|(pinned, _)| *pinned != id);
+        self.held[id] = value;
+    }
+
     /// The values at `now`, with whatever faults do to them.
     pub fn at(&mut self, now: Time, faults: &mut FaultInjector) -> Vec<Value> {
         let (t, profile) = ((now - self.began).as_secs_f64(), self.profile.clone());
@@ -112,13 +149,16 @@ impl SimulatedValues {
         let mut values = self.held.clone();
         let is_reading = |field: &Field| field.setting.is_none() && field.is_sampled();
         for (id, field) in profile.fields.iter().enumerate().filter(|(_, field)| is_reading(field) && !field.identity) {
-            let decides_validity =
-                || profile.fields.iter().flat_map(|other| &other.valid).any(|condition| condition.field == id);
+            let is_relied_on = || {
+                let relies = |other: &Field| other.times == Some(id) || other.valid.iter().any(|it| it.field == id);
+                profile.fields.iter().any(relies)
+            };
             if let Some(number) = values[id].number()
                 && profile.scene.is_none()
-                && (profile.fields.len() > 200 || !decides_validity())
+                && field.factors.is_none()
+                && (profile.fields.len() > 200 || !is_relied_on())
             {
-                values[id] = Value::Double(number * (1.0 + 0.01 * wander(t + 7.0 * id as f64, 40.0)));
+                values[id] = Value::Double(near(&field.coding, number, wander(t + 7.0 * id as f64, 40.0)));
             }
             if let Place::Derived(Formula::LostFrames, inputs) = &field.place {
                 self.pinned.retain(|(pinned, _)| *pinned != inputs[0]);
@@ -148,7 +188,10 @@ impl SimulatedValues {
         let Some(id) = fields.iter().position(can_be_invalid) else { return };
         let Some(condition) = fields[id].valid.first() else {
             let plain = Coding { missing: vec![], ..fields[id].coding.clone() };
-            values[id] = plain.value_of(fields[id].coding.missing[0].0);
+            let (code, why) = fields[id].coding.missing[0].clone();
+            // A word has no number to stand for it.
+            values[id] =
+                Some(plain.value_of(code)).filter(|it| !it.is_absent()).unwrap_or(Value::Absent(Reason::Given(why)));
             return;
         };
         let is_known = |state: &Value| fields[condition.field].coding.raw_of(state).is_ok();
@@ -159,6 +202,7 @@ impl SimulatedValues {
             _ if warming => {}
             (Test::Is(Value::Bool(wanted)), value, _) => *value = Value::Bool(!wanted),
             (Test::Has(flag), Value::Flags(raised), _) => raised.retain(|raised| raised != flag),
+            (Test::IsNot(unwanted), value, _) => *value = unwanted.clone(),
             (Test::Lacks(flag), value, _) => *value = Value::Flags(vec![flag.clone()]),
             (_, value, _) => *value = Value::Double(value.number().unwrap_or_default() + 1.0),
         }

@@ -5,11 +5,12 @@ use std::time::Duration;
 
 use toml::Spanned;
 
-use super::field::{self, Names, check_name, literal};
+use super::field::{self, literal};
 use super::file::{MOST_FIELDS, ProfileFile, ProtocolSchema, name_from_file, require};
 use super::mistake::Mistake;
-use super::schema;
-use crate::document::{BadFile, Document, Span};
+use super::names::{Names, check_name};
+use super::{computed, schema};
+use crate::document::{BadFile, Document, Span, Words};
 use crate::model::{
     Action, CrossCheck, DriverData, Expectation, Field, Framing, Line, Origin, Pins, Profile, Protocol, Rule, Timing,
     parse_baud,
@@ -31,6 +32,7 @@ pub fn build(file: &ProfileFile, own: &mut impl ProtocolSchema, protocol: Protoc
 
     let names = Names(written.fields.keys().map(|name| name.get_ref().as_str()).collect());
     let fields = field::build_all(&written, own, &names, document)?;
+    let computed = computed::in_order(&fields).map_err(|(id, why)| field::blame(&written, id, why, document))?;
     let rule = |rule: &Rule<String>| {
         require(rule.gap.is_none_or(|gap| gap.is_finite() && gap >= 0.0) && rule.low != rule.high, Mistake::Rule)?;
         Ok(Rule { low: names.find(&rule.low)?, high: names.find(&rule.high)?, gap: rule.gap })
@@ -46,12 +48,16 @@ pub fn build(file: &ProfileFile, own: &mut impl ProtocolSchema, protocol: Protoc
         own.complete_action(index, &mut action).map_err(|why| blame(&why))?;
         Ok(action)
     };
+    let texts = |all: &[Words]| all.iter().map(|words| words.0.clone()).collect();
     let span = |given: Option<Span>, default| given.map_or(default, |span| span.0);
     Ok(Profile {
         title: written.title.clone().map_or(name.clone(), |title| title.0),
         name,
         notice: written.notice.clone().map(|notice| notice.0),
-        assumed: written.assumed.iter().map(|words| words.0.clone()).collect(),
+        basis: written.basis,
+        sources: texts(&written.sources),
+        keywords: texts(&written.keywords),
+        assumed: texts(&written.assumed),
         unavailable: written.unavailable.iter().map(|(name, why)| (name.clone(), why.0.clone())).collect(),
         line,
         other_bauds,
@@ -67,9 +73,12 @@ pub fn build(file: &ProfileFile, own: &mut impl ProtocolSchema, protocol: Protoc
         cross_checks: each(&written.cross_checks, document, cross_check)?,
         actions: written.actions.iter().enumerate().map(action).collect::<Result<_, _>>()?,
         scene: written.scene,
+        is_scanned: written.scan,
+        add_field: None,
         protocol,
         driver_data: DriverData::default(),
         fields,
+        computed,
         source: document.text.into(),
         origin: Origin::BuiltIn,
     })

@@ -66,7 +66,7 @@ impl ProfileFile<'_> {
         self.check_known(self.tree.get_ref(), &known(|keys| keys.sections.concat(), keys_of::<schema::File>()))?;
         let field_keys = known(|keys| keys.field.into(), keys_of::<schema::Field>());
         let setting_keys = known(|keys| keys.setting.into(), keys_of::<Setting>());
-        let places = known(|keys| keys.place.into(), &["derive"]);
+        let places = known(|keys| keys.place.into(), &["derive", "formula"]);
         for field in self.entries("fields") {
             self.check_known(field.1, &field_keys)?;
             let setting = field.1.get("setting").and_then(|setting| setting.get_ref().as_table());
@@ -74,7 +74,10 @@ impl ProfileFile<'_> {
             check_only_one(field, "field", &places)?;
         }
         self.entries("actions").try_for_each(|action| {
-            self.check_known(action.1, &known(|keys| keys.action.into(), keys_of::<schema::Action>()))?;
+            self.check_known(
+                action.1,
+                &known(|keys| [keys.action, keys.action_options].concat(), keys_of::<schema::Action>()),
+            )?;
             check_only_one(action, "action", &known(|keys| keys.action.into(), &[]))
         })
     }
@@ -95,7 +98,7 @@ pub fn parse(loaders: &[&dyn Loader], source: &str, file: &str) -> Result<Profil
         return Err(document.error(None, Mistake::NoProtocol(text::list(alone.collect(), "or"))));
     };
     let profile = loader.load(&file)?;
-    if profile.readings().is_empty() {
+    if profile.readings().is_empty() && !profile.protocol.learns_fields {
         Err(document.error(None, Mistake::NoReading(keys.example)))
     } else {
         Ok(profile)
@@ -120,6 +123,8 @@ pub struct Keys {
     pub setting: &'static [&'static str],
     /// An action has one of these.
     pub action: &'static [&'static str],
+    /// The other keys of an action.
+    pub action_options: &'static [&'static str],
     /// The keys of the simplest field, to show in a message.
     pub example: &'static str,
 }
@@ -130,6 +135,11 @@ pub trait ProtocolSchema {
 
     /// For the fields that do not give their own.
     fn byte_order(&self) -> ByteOrder;
+
+    /// Whether values are spelt out, and not coded in bytes.
+    fn is_text(&self) -> bool {
+        false
+    }
 
     /// Whether the field is a single bit, whatever its other keys say.
     fn is_bit(&self, _id: FieldId) -> bool {

@@ -1,6 +1,7 @@
 //! What can be wrong with the keys that every protocol shares. The file and line are added later.
 
 use crate::model::{BadAlarm, BadLine, DataType, ErrorText};
+use crate::profile::formula::BadFormula;
 use crate::profile::input::BadValue;
 use crate::text::{self, excerpt};
 
@@ -38,6 +39,10 @@ pub enum Mistake {
     LengthWithoutString,
     #[error("there is no type '{}'. {}", excerpt(.0), text::choices(.0, DataType::NAMES.into_iter().chain(["string"])))]
     UnknownType(String),
+    #[error("degrees-minutes is only for a profile with [text]")]
+    DegreesMinutesInBytes,
+    #[error("a field may have at most 64 flags")]
+    TooManyFlags,
     #[error("a coil or discrete input takes no type or bits")]
     TypedBit,
     #[error("give bit or bits, not both")]
@@ -69,13 +74,31 @@ pub enum Mistake {
     MinAboveMax { min: f64, max: f64 },
     #[error("the setting's range is impossible: the field holds only {least} to {most}")]
     BeyondType { least: f64, most: f64 },
-    #[error("a derived field may rest on another, but no deeper")]
-    DerivedTooDeep,
-    #[error("valid cannot be used with a derived field")]
+    #[error("within must be 0 or more")]
+    Within,
+    #[error(transparent)]
+    Formula(#[from] BadFormula),
+    #[error("the formula uses no field")]
+    FormulaWithoutField,
+    #[error("a formula gives a plain number: it takes no scale, offset, states, flags, missing or setting")]
+    FormulaWithCoding,
+    #[error("it depends on itself, in a cycle: {0}")]
+    Cycle(String),
+    #[error("only a number that is read from the device can have times")]
+    TimesOnNonNumber,
+    #[error(
+        "factors is \"power-of-ten\" on a number, or a table of codes and factors other than 0, such as {{ 0 = 1, 1 = 0.1 }}"
+    )]
+    Factors,
+    #[error("{0} is not a number. To multiply by it, give it factors, and use times")]
+    InputIsNoNumber(String),
+    #[error("{0} is not a reading, so nothing can be worked out from it")]
+    InputIsNotRead(String),
+    #[error("valid can test only a field that is read as it stands, and not a derived or multiplied one")]
     ValidWithDerived,
     #[error("{field} has no flag '{flag}'")]
     UnknownFlag { field: String, flag: String },
-    #[error("each entry of valid needs one of is, has and lacks")]
+    #[error("each entry of valid needs one of is, is_not, has and lacks")]
     Condition,
     #[error("warn_above and warn_below take up to three limits, the mildest first")]
     Thresholds,

@@ -2,10 +2,12 @@
 
 mod build;
 mod coding;
+mod computed;
 mod field;
 mod file;
 mod mistake;
+mod names;
 mod schema;
 
-pub use field::{LONGEST_NAME, folded, is_name};
+pub use names::{LONGEST_NAME, folded, is_name};
 pub use {build::build, file::*};

@@ -6,7 +6,7 @@ use serde::Deserialize;
 use toml::Spanned;
 
 use crate::document::{Span, Words};
-use crate::model::{ByteOrder, CrossCheck, Formula, Limits, Polarity, Rule, Scene, Setting, Sign};
+use crate::model::{Basis, ByteOrder, CrossCheck, Formula, Limits, Polarity, Rule, Scene, Setting, Sign};
 
 #[derive(Deserialize, Default)]
 #[serde(default)]
@@ -16,8 +16,12 @@ pub struct File {
     pub name: Option<Spanned<String>>,
     pub title: Option<Words>,
     pub notice: Option<Words>,
+    pub basis: Option<Basis>,
+    pub sources: Vec<Words>,
+    pub keywords: Vec<Words>,
     pub assumed: Vec<Words>,
     pub scene: Option<Scene>,
+    pub scan: bool,
     pub unavailable: IndexMap<String, Words>,
     pub line: Option<Spanned<Line>>,
     pub timing: Timing,
@@ -65,6 +69,7 @@ pub struct Field {
 
     pub derive: Option<Formula>,
     pub from: Vec<String>,
+    pub formula: Option<String>,
 
     #[serde(rename = "type")]
     pub kind: Option<String>,
@@ -75,6 +80,8 @@ pub struct Field {
     pub bits: Option<[u8; 2]>,
     pub scale: Option<f64>,
     pub offset: Option<f64>,
+    pub times: Option<String>,
+    pub factors: Option<toml::Value>,
     pub whole: bool,
     pub switch: bool,
     pub states: IndexMap<String, Words>,
@@ -99,6 +106,7 @@ pub struct Field {
 pub struct Condition {
     pub field: String,
     pub is: Option<toml::Value>,
+    pub is_not: Option<toml::Value>,
     pub has: Option<String>,
     pub lacks: Option<String>,
     pub why: Option<Words>,

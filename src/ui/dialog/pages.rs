@@ -130,9 +130,9 @@ pub fn about(id: DeviceId, context: &mut UiContext) -> NextResult {
             None if job.is_some() => view.fact("Identity", "reading…", theme.dim),
             None => {}
         }
-        let of_fields =
-            profile.fields.iter().filter_map(|field| Some(format!("{}: {}", field.label, field.assumed.as_ref()?)));
-        for (index, assumed) in profile.assumed.iter().cloned().chain(of_fields).enumerate() {
+        profile.basis.into_iter().for_each(|basis| view.fact("Rests on", basis.text(), plain));
+        profile.sources.iter().for_each(|source| view.fact("", source, theme.dim));
+        for (index, assumed) in profile.assumptions().into_iter().enumerate() {
             view.fact(if index == 0 { "Assumed" } else { "" }, &assumed, theme.warning);
         }
     });

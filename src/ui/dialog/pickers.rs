@@ -40,7 +40,8 @@ pub fn ports(context: &mut UiContext) -> Result<Box<dyn Dialog>, UiError> {
         items.insert(if store.ports.is_empty() { 0 } else { items.len() }, demo);
     }
     let title = if store.ports.is_empty() { "probetop" } else { "Add a port or a device" };
-    let profiles: Vec<_> = live.profiles.iter().take(24).map(|profile| profile.name.as_str()).collect();
+    let mut profiles: Vec<_> = live.profiles.iter().take(40).map(|profile| profile.name.as_str()).collect();
+    profiles.sort_unstable();
     let intro = format!(
         "{lead} a target: PORT, or PROFILE:ADDRESS@PORT,BAUD. Nothing is sent until you choose. The profiles are {}.",
         profiles.join(", ")

@@ -167,9 +167,14 @@ pub fn fields(device: &Device) -> Box<dyn Dialog> {
 }
 
 pub fn search(bytes: &[u8]) -> Box<dyn Dialog> {
-    let about = "List only the frames that hold these bytes, in hex. Leave it empty for all.";
+    let about =
+        "List only the frames that hold these bytes, in hex, or this \"text\", in quotes. Leave it empty for all.";
     Prompt::new("Search", about, &hex(bytes), |typed, _| {
-        Ok(Next::Search(if typed.is_empty() { vec![] } else { hex_dump::parse(typed)? }))
+        Ok(Next::Search(match typed.strip_prefix('"') {
+            Some(text) => crate::text::unescape(text.strip_suffix('"').unwrap_or(text))
+                .map_err(crate::ui::error::SendError::Escape)?,
+            None => hex_dump::parse(typed)?,
+        }))
     })
 }
 

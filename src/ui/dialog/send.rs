@@ -1,4 +1,4 @@
-//! Sending typed hex.
+//! Sending typed hex, or a typed line.
 
 use std::sync::Arc;
 
@@ -6,6 +6,7 @@ use super::{Dialog, Key, Next, NextResult, PaneId, TextInput, UiContext, UiError
 use crate::drivers;
 use crate::framing::{Codecs, LONGEST_FRAME, hex_dump};
 use crate::model::{Device, Event, Job, JobId, PortId, Report, Request, Setup, Transport};
+use crate::text::unescape;
 use crate::ui::error::{PortError, SendError};
 use crate::ui::view::{Line, Style};
 
@@ -52,6 +53,10 @@ impl SendDialog {
         let codec = self.codecs.of(self.device.profile.protocol.family);
         let bytes = match codec.parse_typed(self.entry.text()) {
             Some(frame) => frame,
+            None if codec.is_typed_as_text() => {
+                let typed = unescape(self.entry.text()).map_err(SendError::Escape)?;
+                if self.adds_crc { codec.seal(&typed) } else { typed }
+            }
             None if self.adds_crc => codec.seal(&hex_dump::parse(self.entry.text())?),
             None => hex_dump::parse(self.entry.text())?,
         };
@@ -118,17 +123,24 @@ impl Dialog for SendDialog {
         let theme = view.theme;
         let at = self.setup.transport.at(self.device.line);
         view.title = format!("Send · {}{at}", crate::link::short_name(&self.setup.port));
-        let what = if self.setup.transport == Transport::Gateway { "The Modbus TCP header" } else { "The CRC" };
+        let is_text = self.codecs.of(self.device.profile.protocol.family).is_typed_as_text();
+        let (typed, what, key) = match self.setup.transport {
+            _ if is_text => {
+                ("A line of text, with \\r, \\n or \\x05 for a control byte", "Its end, with any checksum,", "line end")
+            }
+            Transport::Gateway => ("Bytes in hex", "The Modbus TCP header", "CRC"),
+            _ => ("Bytes in hex", "The CRC", "CRC"),
+        };
         let added = if self.adds_crc { "added" } else { "not added" };
-        view.head = view.text(&format!("Bytes in hex. {what} is {added}."), theme.dim);
+        view.head = view.text(&format!("{typed}. {what} is {added}."), theme.dim);
         view.head.extend([view.entry(&self.entry, ""), Line::default()]);
-        view.keys = vec![("Enter", "send"), ("Tab", "CRC"), ("↑↓", "history"), ("Esc", "close")];
+        view.keys = vec![("Enter", "send"), ("Tab", key), ("↑↓", "history"), ("Esc", "close")];
         view.list = match self.request() {
             _ if self.entry.text().is_empty() => vec![],
             Err(why) => view.error(why),
             Ok(request) => {
                 let meaning = view.labelled("Means ", &self.codecs.describe_request(&request), Style::new());
-                [view.bytes("Sends", &self.codecs.encode(&request)), meaning].concat()
+                [view.bytes("Sends", &self.codecs.encode(&request), &self.device), meaning].concat()
             }
         };
         view.reserved = 2;

@@ -1,7 +1,8 @@
 //! What a dialog shows: a head, a list that scrolls, a foot, and its keys.
 
 use super::text_input::TextInput;
-use crate::text::hex;
+use crate::model::Device;
+use crate::text::{hex, visible};
 use crate::ui::view::{Canvas, Line, Rect, Span, Style, Theme, cells, pad, take_bottom, take_top, width, window, wrap};
 
 const MAX_WIDTH: u16 = 80;
@@ -62,8 +63,9 @@ impl View<'_> {
         self.list.extend(self.labelled(&pad(&format!("{name} "), 15), value, style));
     }
 
-    pub fn bytes(&self, label: &str, bytes: &[u8]) -> Lines {
-        self.labelled(&format!("{label:<6}"), &hex(bytes), self.theme.series(0))
+    pub fn bytes(&self, label: &str, bytes: &[u8], device: &Device) -> Lines {
+        let shown = if device.profile.protocol.is_text && bytes.is_ascii() { visible(bytes) } else { hex(bytes) };
+        self.labelled(&format!("{label:<6}"), &shown, self.theme.series(0))
     }
 }
 

@@ -1,5 +1,6 @@
 //! One frame's bytes, coloured by part, beside what the parts mean. The cursor highlights both sides.
 
+use super::glyphs::glyphs;
 use super::list::verdict;
 use super::state::Cursor;
 use crate::framing::{Part, PartKind};
@@ -14,7 +15,12 @@ fn bytes_a_row(width: u16) -> usize {
 }
 
 pub fn height(row: &Row, room: Rect) -> u16 {
-    let rows = row.frame.bytes.len().div_ceil(bytes_a_row(room.width)).max(row.parts().len());
+    let (length, parts) = (row.frame.bytes.len(), row.parts().len());
+    let rows = if row.frame.kind.is_text {
+        length / usize::from(room.width.max(1)) + 2 + parts
+    } else {
+        length.div_ceil(bytes_a_row(room.width)).max(parts)
+    };
     (cells(rows) + 5).max(12).min(room.height * 3 / 5)
 }
 
@@ -25,9 +31,50 @@ fn colour(row: &Row, parts: &[Part], index: usize, theme: &Theme) -> Style {
         PartKind::Length => theme.dim,
         PartKind::Checksum if row.frame.verdict == Verdict::BadCrc => theme.danger,
         PartKind::Checksum => theme.good,
+        PartKind::Mismatch => theme.danger,
         // Alternate the colours, so that it is clear where each field ends.
         PartKind::Data => theme.series(index % 2),
     }
+}
+
+/// Takes its room off the left of `area`. The byte at `shown` is kept in view.
+fn draw_hex(canvas: &mut Canvas, area: &mut Rect, bytes: &[u8], shown: usize, style_at: &dyn Fn(usize) -> Style) {
+    let in_a_row = bytes_a_row(area.width + 4);
+    let dump = take_left(area, cells(in_a_row * 4 + 6));
+    for (mut place, line) in dump.rows().zip(window(shown / in_a_row, bytes.len().div_ceil(in_a_row), dump.height)) {
+        canvas.put(take_left(&mut place, 4), Span::styled(format!("{:03X}", line * in_a_row), canvas.theme.dim));
+        let mut digits = take_left(&mut place, cells(in_a_row * 3));
+        for at in line * in_a_row..bytes.len().min((line + 1) * in_a_row) {
+            let cell = take_left(&mut digits, 3);
+            canvas.put(cell, Span::styled(format!("{:02X}", bytes[at]), style_at(at)));
+            canvas.put(take_left(&mut place, 1), Span::styled(ascii(&bytes[at..=at]), style_at(at)));
+            canvas.hits.push((cell, Hit::Byte(at)));
+        }
+    }
+}
+
+/// As `draw_hex`, and it takes its room off the top.
+fn draw_text(canvas: &mut Canvas, area: &mut Rect, bytes: &[u8], shown: usize, style_at: &dyn Fn(usize) -> Style) {
+    let (mut lines, mut used, mut shown_line) = (vec![vec![]], 0, 0);
+    for glyph in glyphs(bytes) {
+        used += width(&glyph.1);
+        if used > area.width {
+            lines.push(vec![]);
+            used = width(&glyph.1);
+        }
+        shown_line = if glyph.0 <= shown { lines.len() - 1 } else { shown_line };
+        lines.iter_mut().rev().take(1).for_each(|line| line.push(glyph.clone()));
+    }
+    let room = take_top(area, cells(lines.len()).min(area.height.div_ceil(2)));
+    for (mut place, line) in room.rows().zip(&lines[window(shown_line, lines.len(), room.height)]) {
+        for (at, text, is_escape) in line {
+            let style = if *is_escape { canvas.theme.dim.patch(style_at(*at)) } else { style_at(*at) };
+            let cell = take_left(&mut place, width(text));
+            canvas.put(cell, Span::styled(text, style));
+            canvas.hits.push((cell, Hit::Byte(*at)));
+        }
+    }
+    take_top(area, u16::from(area.height > 4));
 }
 
 pub fn draw(canvas: &mut Canvas, area: Rect, row: &Row, cursor: Option<Cursor>, marks_changes: bool) {
@@ -45,27 +92,19 @@ pub fn draw(canvas: &mut Canvas, area: Rect, row: &Row, cursor: Option<Cursor>, 
     };
     canvas.put_wrapped(&mut inside, &row.summary(), Style::new(), 2);
     take_top(&mut inside, u16::from(area.height > 9));
-    let in_a_row = bytes_a_row(area.width);
-    let dump = take_left(&mut inside, cells(in_a_row * 4 + 6));
     let highlighted = cursor.and_then(|cursor| parts.get(cursor.part?)).map_or(0..0, |part| part.range.clone());
-    let lines = window(cursor.map_or(0, |cursor| cursor.byte / in_a_row), bytes.len().div_ceil(in_a_row), dump.height);
-    for (mut place, line) in dump.rows().zip(lines) {
-        canvas.put(take_left(&mut place, 4), Span::styled(format!("{:03X}", line * in_a_row), theme.dim));
-        let mut digits = take_left(&mut place, cells(in_a_row * 3));
-        for at in line * in_a_row..bytes.len().min((line + 1) * in_a_row) {
-            let part = parts.iter().position(|part| part.range.contains(&at));
-            let style = match part.map_or(Style::new(), |index| colour(row, &parts, index, theme)) {
-                style if cursor.is_some_and(|cursor| cursor.byte == at) => style.reversed().bold().underlined(),
-                style if highlighted.contains(&at) => style.reversed(),
-                style if marks_changes && row.has_changed(at) => style.underlined(),
-                style => style,
-            };
-            let cell = take_left(&mut digits, 3);
-            canvas.put(cell, Span::styled(format!("{:02X}", bytes[at]), style));
-            canvas.put(take_left(&mut place, 1), Span::styled(ascii(&bytes[at..=at]), style));
-            canvas.hits.push((cell, Hit::Byte(at)));
+    let style_at = |at: usize| {
+        let part = parts.iter().position(|part| part.range.contains(&at));
+        match part.map_or(Style::new(), |index| colour(row, &parts, index, theme)) {
+            style if cursor.is_some_and(|cursor| cursor.byte == at) => style.reversed().bold().underlined(),
+            style if highlighted.contains(&at) => style.reversed(),
+            style if marks_changes && row.has_changed(at) => style.underlined(),
+            style => style,
         }
-    }
+    };
+    let draw_bytes = if row.frame.kind.is_text { draw_text } else { draw_hex };
+    draw_bytes(canvas, &mut inside, bytes, cursor.map_or(0, |cursor| cursor.byte), &style_at);
+
     let names = parts.iter().map(|part| width(&part.name)).max().unwrap_or(0).min(inside.width / 2);
     let selected = cursor.and_then(|cursor| cursor.part);
     let shown = window(selected.unwrap_or(0), parts.len(), inside.height);

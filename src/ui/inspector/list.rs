@@ -3,8 +3,9 @@
 use strum::IntoEnumIterator;
 
 use super::filter::Scope;
+use super::glyphs::glyphs;
 use super::state::{Inspector, Size};
-use crate::framing::describe;
+use crate::framing::{PartKind, describe};
 use crate::model::{Frame, Verdict};
 use crate::text::grouped;
 use crate::time::{brief, wall_clock};
@@ -17,7 +18,8 @@ pub fn verdict(frame: &Frame, theme: &Theme) -> Span<'static> {
     let (mark, style) = match frame.verdict {
         Verdict::Ok if frame.refusal.is_some() => ("!", theme.warning),
         Verdict::Ok => ("✓", theme.good),
-        Verdict::Unchecked | Verdict::Echo => ("·", theme.dim),
+        Verdict::Unchecked | Verdict::Echo | Verdict::Other => ("·", theme.dim),
+        Verdict::Unmatched => ("?", theme.warning),
         _ if frame.is_damage() => ("✗", theme.danger),
         _ => ("✗", theme.warning),
     };
@@ -31,11 +33,13 @@ const WIDE: u16 = 96;
 struct Columns([u16; 7]);
 
 impl Columns {
-    fn of(room: u16, port: u16, verdict: u16) -> Columns {
+    /// `text` is the width of the longest frame that is shown as text.
+    fn of(room: u16, port: u16, verdict: u16, text: u16) -> Columns {
         let from = |least: u16, width: u16| if room >= least { width } else { 0 };
         let (time, gap, latency) = (from(48, 9) + from(WIDE, 3), from(72, 6), from(WIDE, 7));
         let hex = (room.saturating_sub(52) / 9).clamp(if room >= 72 { 8 } else { 4 }, 24) * 3 - 1;
         let hex = if port > 0 && room < WIDE { hex.min(14) } else { hex };
+        let hex = if text > 0 { text.clamp(11, (room * 2 / 5).max(11)) } else { hex };
         Columns([time, gap, from(60, port), 1, hex, verdict, latency])
     }
 
@@ -52,16 +56,34 @@ impl Columns {
     }
 }
 
-fn hex_line(inspector: &Inspector, row: &Row, room: u16, theme: &Theme) -> Line<'static> {
+fn bytes_line(inspector: &Inspector, row: &Row, room: u16, theme: &Theme) -> Line<'static> {
     let bytes = &row.frame.bytes;
+    let style = |at: usize, usual: Style| match () {
+        () if inspector.filter.is_match(bytes, at) => theme.accent.reversed(),
+        () if inspector.marks_changes && row.has_changed(at) => theme.warning.underlined(),
+        () => usual,
+    };
+    if row.frame.kind.is_text {
+        let mismatch = if row.frame.verdict == Verdict::Unmatched { row.parts() } else { vec![] };
+        let from = mismatch
+            .iter()
+            .find(|part| part.kind == PartKind::Mismatch && !part.range.is_empty())
+            .map_or(usize::MAX, |part| part.range.start);
+        let usual = |at, is_escape| {
+            if at >= from {
+                theme.danger
+            } else if is_escape {
+                theme.dim
+            } else {
+                Style::new()
+            }
+        };
+        let shown = glyphs(&bytes[..bytes.len().min(usize::from(room) * 4)]).into_iter();
+        return shown.map(|(at, text, is_escape)| Span::styled(text, style(at, usual(at, is_escape)))).collect();
+    }
     let fitting = if bytes.len() * 3 > usize::from(room) + 1 { usize::from(room - 1) / 3 } else { bytes.len() };
     let byte = |at: usize| {
-        let style = match () {
-            () if inspector.filter.is_match(bytes, at) => theme.accent.reversed(),
-            () if inspector.marks_changes && row.has_changed(at) => theme.warning.underlined(),
-            () => Style::new(),
-        };
-        [Span::raw(if at > 0 { " " } else { "" }), Span::styled(format!("{:02X}", bytes[at]), style)]
+        [Span::raw(if at > 0 { " " } else { "" }), Span::styled(format!("{:02X}", bytes[at]), style(at, Style::new()))]
     };
     (0..fitting).flat_map(byte).chain((fitting < bytes.len()).then(|| Span::styled(" …", theme.dim))).collect()
 }
@@ -83,6 +105,9 @@ fn draw_edges(canvas: &mut Canvas, area: Rect, inspector: &Inspector, store: &St
         Span::styled(format!("{} ok · ", grouped(count(Verdict::is_good))), theme.dim),
         Span::styled(format!("{} bad", grouped(bad)), if bad > 0 { theme.danger } else { theme.dim }),
     ]);
+    if let others @ 1.. = count(|verdict| verdict == Verdict::Other) {
+        counts.push_span(Span::styled(format!(" · {} other", grouped(others)), theme.dim));
+    }
     if let [port] = ports
         && port.setup.transport.sets_line()
     {
@@ -129,7 +154,10 @@ pub fn draw(canvas: &mut Canvas, area: Rect, inspector: &Inspector, store: &Stor
     let port_width = ports.iter().map(|port| width(port.name()).clamp(4, 14)).max().unwrap_or(0);
     let least = if inside.width >= WIDE || head.height > 0 { 9 } else { 4 };
     let verdict_width = rows.iter().map(|row| cells(verdict(&row.frame, theme).width())).fold(least, u16::max);
-    let columns = Columns::of(inside.width, if shows_port { port_width } else { 0 }, verdict_width);
+    let lines = rows.iter().map(|row| &row.frame).filter(|frame| frame.kind.is_text);
+    // In steps, so that the columns do not move with each digit.
+    let text_width = lines.map(|frame| cells((frame.bytes.len() + 2).next_multiple_of(8))).max().unwrap_or(0);
+    let columns = Columns::of(inside.width, if shows_port { port_width } else { 0 }, verdict_width, text_width);
     let dim = |text: String| Line::from(Span::styled(text, theme.dim));
     let is_wide = inside.width >= WIDE;
     let (time, gap) = if is_wide { ("Time", "Gap") } else { ("Min:sec", "Delay") };
@@ -149,7 +177,7 @@ pub fn draw(canvas: &mut Canvas, area: Rect, inspector: &Inspector, store: &Stor
             dim(if is_wide { row.gap } else { frame.latency.or(row.gap) }.map(brief).unwrap_or_default()),
             dim(store.ports.get(&row.port).map_or("", Port::name).into()),
             arrow.into(),
-            hex_line(inspector, row, columns.0[4], theme),
+            bytes_line(inspector, row, columns.0[4], theme),
             verdict(frame, theme).into(),
             dim(frame.latency.map(brief).unwrap_or_default()),
             meaning.into(),

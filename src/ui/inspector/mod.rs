@@ -2,6 +2,7 @@
 
 mod dump;
 mod filter;
+mod glyphs;
 mod list;
 mod state;
 

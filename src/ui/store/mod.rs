@@ -105,6 +105,11 @@ impl Store {
                 if frame.verdict != Verdict::NoReply || port.setup.listening || is_ours() {
                     port.statistics.add(&frame);
                 }
+                for watched in
+                    self.devices.iter_mut().filter(|watched| frame.verdict == Verdict::Other && watched.port == id)
+                {
+                    watched.device.log_line(&frame).into_iter().for_each(|line| watched.add_to_log(frame.time, line));
+                }
                 port.frames.add(self.frames, id, &port.setup, frame);
             }
             Event::Sample(sample) => {

@@ -13,6 +13,9 @@ use crate::time::{Time, millis};
 /// A device keeps histories for this many of its fields, the primary ones first.
 const MAX_HISTORIES: usize = 256;
 const CHECKPOINTS: usize = 6;
+const MAX_LOG: usize = 100;
+/// How long a field that has been heard only once counts as fresh.
+const FIRST_GAP: Duration = millis(5000);
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Freshness {
@@ -31,6 +34,28 @@ pub struct Alarm {
     pub acknowledged: bool,
 }
 
+/// When a field has had values.
+#[derive(Clone, Copy, Default)]
+struct Arrivals {
+    last: Option<Time>,
+    /// The longest that it has lately gone without one.
+    gap: Option<Duration>,
+    count: u64,
+}
+
+impl Arrivals {
+    fn add(&mut self, time: Time) {
+        self.gap = self.last.replace(time).map(|last| (time - last).max(self.gap.unwrap_or_default() * 3 / 4));
+        self.count += 1;
+    }
+
+    /// Its age, if a value is overdue.
+    fn overdue(&self, now: Time) -> Option<Duration> {
+        let allowed = self.gap.map_or(FIRST_GAP, |gap| gap.mul_f32(2.5).max(millis(500)));
+        self.last.map(|last| now - last).filter(|age| *age > allowed)
+    }
+}
+
 #[derive(Clone)]
 pub struct WatchedDevice {
     pub port: PortId,
@@ -39,6 +64,10 @@ pub struct WatchedDevice {
     pub shown: Vec<FieldId>,
     pub values: Vec<Value>,
     pub sampled: Option<Time>,
+    /// One for each field, since a message that comes unasked has only some of them.
+    arrivals: Vec<Arrivals>,
+    /// The latest lines that held no value, oldest first.
+    pub log: VecDeque<(Time, String)>,
     /// What has gone wrong since the last sample.
     pub problem: Option<String>,
     pub offline: bool,
@@ -61,6 +90,8 @@ impl WatchedDevice {
             shown: vec![],
             values: vec![],
             sampled: None,
+            arrivals: vec![],
+            log: VecDeque::new(),
             problem: None,
             offline: false,
             alarms: vec![],
@@ -87,6 +118,8 @@ impl WatchedDevice {
             .extend(self.shown.iter().take(MAX_HISTORIES).map(|id| (*id, histories.remove(id).unwrap_or_default())));
         let kept = |id| if same(id) { self.values.get(id).cloned() } else { None }.unwrap_or(Value::NOT_READ);
         self.values = (0..new.len()).map(kept).collect();
+        self.arrivals =
+            (0..new.len()).map(|id| self.arrivals.get(id).filter(|_| same(id)).copied().unwrap_or_default()).collect();
         self.alarms.retain(|alarm| same(alarm.field) && device.alarms.iter().any(|limits| limits.0 == alarm.field));
         self.device = device;
     }
@@ -98,16 +131,38 @@ impl WatchedDevice {
         if self.rate.is_some() && self.state(sample.time) != Freshness::Live {
             self.interrupt();
         }
-        for (id, history) in &mut self.histories {
-            let value = &sample.values[*id];
+        for (id, history) in self.histories.iter_mut().filter(|(id, _)| !sample.values[*id].is_elsewhere()) {
+            let (value, arrivals) = (&sample.values[*id], self.arrivals[*id]);
+            if arrivals.last != self.sampled && arrivals.gap.is_some() && arrivals.overdue(sample.time).is_some() {
+                history.interrupt();
+            }
             let number = if let Value::Bool(on) = value { Some(u8::from(*on).into()) } else { value.number() };
             history.add(sample.time, number);
         }
-        self.samples += 1;
+        for ((held, arrivals), value) in self.values.iter_mut().zip(&mut self.arrivals).zip(sample.values) {
+            if !value.is_elsewhere() {
+                *held = value;
+                arrivals.add(sample.time);
+                // The rate is that of the most frequent field.
+                self.samples = self.samples.max(arrivals.count);
+            } else if *held == Value::NOT_READ {
+                *held = Value::Absent(Reason::Given("not heard".into()));
+            }
+        }
         if self.checkpoints.back().is_none_or(|checkpoint| sample.time - checkpoint.0 >= millis(950)) {
             self.update_rate(sample.time);
         }
-        (self.values, self.sampled, self.problem, self.offline) = (sample.values, Some(sample.time), None, false);
+        (self.sampled, self.problem, self.offline) = (Some(sample.time), None, false);
+    }
+
+    /// How old a field's value is, if its own message has stopped coming while others go on.
+    pub fn overdue(&self, id: FieldId, now: Time) -> Option<Duration> {
+        self.arrivals.get(id).filter(|it| it.last != self.sampled)?.overdue(now)
+    }
+
+    pub fn add_to_log(&mut self, time: Time, line: String) {
+        self.log.drain(..self.log.len().saturating_sub(MAX_LOG - 1));
+        self.log.push_back((time, line));
     }
 
     /// The blocks that failed in its last poll, while others gave values.
@@ -147,7 +202,8 @@ impl WatchedDevice {
 
     /// The time that is to be expected between samples.
     pub fn period(&self) -> Duration {
-        let measured = self.rate.and_then(|rate| Duration::try_from_secs_f64(1.0 / rate).ok());
+        let measured =
+            self.rate.filter(|rate| *rate > 0.0).and_then(|rate| Duration::try_from_secs_f64(1.0 / rate).ok());
         measured.unwrap_or(self.device.timing.interval.max(millis(400)))
     }
 

@@ -2,7 +2,7 @@
 
 use super::chart::{Chart, series_style};
 use super::fields::Columns;
-use super::{Canvas, Hit, Line, Rect, Span, cells, pane, take_bottom, take_left, take_top, window, wrap};
+use super::{Canvas, Hit, Line, Rect, Span, cells, log, pane, take_bottom, take_left, take_top, window, wrap};
 use crate::model::{FieldId, Limits};
 use crate::text::counted;
 use crate::time::{brief, millis};
@@ -52,6 +52,8 @@ impl Detail {
         if let Some(why) = pane::stale_reason(watched, store) {
             canvas.put_wrapped(&mut inside, &why, pane::stale_style(watched, canvas.theme), 3);
         }
+        let most_log = if watched.shown.is_empty() { inside.height } else { inside.height / 4 };
+        log::draw(canvas, &mut inside, watched, most_log);
         let Some(selected) = self.field(watched) else { return };
         let notes = wrap(&notes(watched, selected), inside.width);
         let mut foot = take_bottom(&mut inside, if area.height >= 16 { 2 } else { 0 });

@@ -3,7 +3,7 @@
 use super::chart::label;
 use super::{Canvas, Rect, Span, Style, pad, sparkline, take_left, width};
 use crate::model::{FieldId, Value};
-use crate::time::Time;
+use crate::time::{Time, brief, millis};
 use crate::ui::store::{Freshness, WatchedDevice};
 
 const MIN_VALUE_WIDTH: u16 = 7;
@@ -33,7 +33,8 @@ impl Columns {
 
     pub fn draw(&self, canvas: &mut Canvas, mut row: Rect, now: Time, watched: &WatchedDevice, id: FieldId) {
         let (theme, field, value) = (canvas.theme, watched.field(id), &watched.values[id]);
-        let is_fresh = watched.state(now) == Freshness::Live;
+        let age = watched.overdue(id, now).filter(|_| watched.state(now) == Freshness::Live);
+        let is_fresh = watched.state(now) == Freshness::Live && age.is_none();
         let is_alarmed = watched.alarms.iter().any(|alarm| alarm.field == id);
         let normal = if is_fresh { Style::new() } else { theme.dim };
         let label_style = if is_alarmed { theme.danger } else { normal };
@@ -45,7 +46,12 @@ impl Columns {
         take_left(&mut row, 1);
         let is_measured = value.number().is_some() || (value.is_absent() && field.coding.is_numeric());
         let is_constant = field.identity || (field.setting.is_some() && watched.device.chosen.is_empty());
-        if is_measured && !is_constant && row.width >= MIN_SPARKLINE_WIDTH {
+        if let Some(age) = age {
+            canvas.put_right(
+                row,
+                Span::styled(format!("{} old", brief(millis(age.as_secs().max(1) * 1000))), theme.warning),
+            );
+        } else if is_measured && !is_constant && row.width >= MIN_SPARKLINE_WIDTH {
             sparkline::draw(canvas, row, now, watched, id);
         }
         let style = match theme.level(watched.level(id)) {

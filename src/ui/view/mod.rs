@@ -6,6 +6,7 @@ pub mod detail;
 mod fields;
 pub mod footer;
 pub mod grid;
+mod log;
 mod pane;
 mod sparkline;
 

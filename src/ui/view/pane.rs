@@ -2,7 +2,7 @@
 
 use super::chart::Chart;
 use super::fields::Columns;
-use super::{Canvas, Line, Rect, Span, Style, Theme, cells, take_left, take_right, take_top, width, wrap};
+use super::{Canvas, Line, Rect, Span, Style, Theme, cells, log, take_left, take_right, take_top, width, wrap};
 use crate::model::{DeviceId, Origin, Place, PortId};
 use crate::time::{brief, millis};
 use crate::ui::context::UiContext;
@@ -74,6 +74,9 @@ pub fn draw_border(
         (.., Origin::Replacement(_), _) => Span::styled("your profile, not the built-in", theme.warning),
         (.., Some(notice)) => Span::styled(notice.clone(), theme.warning),
         _ if watched.sampled.is_some() && watched.shown.iter().any(is_derived) => Span::styled("* derived", theme.dim),
+        _ if is_focused && let Some(basis) = device.profile.basis => {
+            Span::styled(format!("rests on {}", basis.text()), theme.dim)
+        }
         _ => Span::raw(""),
     };
     let fits = cells(note.width() + 6) + width(corner) <= area.width;
@@ -128,6 +131,8 @@ pub fn draw_device(canvas: &mut Canvas, area: Rect, context: &UiContext, id: Dev
         let layout = Columns::of(watched, ids, place.width);
         place.rows().zip(ids).for_each(|(row, id)| layout.draw(canvas, row, store.now, watched, *id));
     }
+    let most_log = if fields.is_empty() { inside.height } else { inside.height.min(3).max(inside.height / 4) };
+    log::draw(canvas, &mut inside, watched, most_log);
     let charted = visible.iter().copied().find(|id| watched.field(*id).coding.is_numeric());
     let has_room = inside.height > MIN_CHART_HEIGHT && !canvas.low_bandwidth;
     if has_room && let Some(field) = charted {

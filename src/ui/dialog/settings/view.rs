@@ -46,7 +46,8 @@ fn request_bytes(settings: &Settings, view: &View, plan: &Plan) -> Lines {
     let codecs = drivers::codecs(&settings.setup);
     let frames = plan.requests.iter().map(|request| codecs.encode(request));
     let label = |index: usize| if index == 0 { "Sends" } else { "" };
-    let lines: Lines = frames.enumerate().flat_map(|(index, bytes)| view.bytes(label(index), &bytes)).collect();
+    let lines: Lines =
+        frames.enumerate().flat_map(|(index, bytes)| view.bytes(label(index), &bytes, &settings.device)).collect();
     if lines.is_empty() { view.text("It is so already: nothing would be sent.", view.theme.dim) } else { lines }
 }
 
