@@ -88,7 +88,13 @@ impl<'a> Document<'a> {
             _ if is_quoted_number && message.starts_with("invalid type: string") => {
                 format!("{here} is text: write the number without quotes")
             }
-            _ => message.into(),
+            _ => match message.rsplit_once(", expected ") {
+                Some((found, "f64")) => format!("{found}, expected a number"),
+                Some((found, "usize" | "u8" | "u16" | "u32")) if message.starts_with("invalid type") => {
+                    format!("{found}, expected a whole number")
+                }
+                _ => message.into(),
+            },
         }
     }
 }

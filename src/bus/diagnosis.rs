@@ -7,7 +7,8 @@ use strum::EnumCount;
 
 use super::seven_bit_diagnosis::{framing_of_text, missing_parity};
 use crate::model::{
-    DeviceAddress, Direction, Event, Frame, FrameKind, Framing, Line, LineErrors, LogEvent, Transport, Verdict, is_idle,
+    DeviceAddress, Direction, Event, Frame, FrameKind, Framing, Line, LineErrors, LogEvent, Origin, Profile, Transport,
+    Verdict, is_idle,
 };
 use crate::time::Time;
 
@@ -49,6 +50,8 @@ pub struct Statistics {
     transport: Transport,
     /// A device on the port repeats what it is sent.
     expects_echo: bool,
+    /// The frames are as a profile of the user's says, which may be wrong.
+    has_own_frames: bool,
     /// The line settings, where they are ours.
     line: Option<Line>,
     recent: VecDeque<FrameFacts>,
@@ -65,6 +68,8 @@ impl Statistics {
             Event::Setup(setup) => {
                 (self.transport, self.line) =
                     (setup.transport, setup.transport.sets_line().then(|| setup.first_line()));
+                let is_own = |it: &Profile| it.origin != Origin::BuiltIn && !it.protocol.has_gateways;
+                self.has_own_frames = setup.devices.iter().any(|device| is_own(&device.profile));
                 self.expects_echo = setup.devices.iter().any(|it| it.profile.protocol.echoes || it.streams());
             }
             Event::Frame(frame) => self.add(frame),
@@ -209,6 +214,8 @@ impl Statistics {
             }
             _ => ". The baud or parity is probably wrong: try a scan. If not, swap A and B.",
         };
+        let text = "No frame checks out. If the bytes look right, the profile's checksum, where that starts, or the length is wrong.";
+        say(self.has_own_frames && bad + garbage >= 3 && good == 0, text);
         say(is_hopeless, &format!("Only garbage comes back{cause}"));
         if let Some(address) = shared {
             let advice = "Unplug one, and move the other.";

@@ -233,7 +233,7 @@ impl State {
             switch => self.stream.is_on = Some(switch == Effect::StartStream),
         }
         self.guard.note_sent(&bytes);
-        self.in_step.send(request);
+        self.in_step.send(self.scheduler.now(), request);
         self.record(Entry::Sent(bytes));
         self.transactions.begin();
         ReplyWindow { request, sent: self.now(), allowed }
@@ -244,6 +244,8 @@ impl State {
         let (now, last_heard, framer) = (self.now(), self.traffic.activity().last_heard, self.traffic.framer());
         let is_answered = self.transactions.is_answered();
         let pause = if is_answered { self.lookalikes.pause_after_next(self.setup.transport) } else { Duration::ZERO };
+        // If the answer was a doubled one, the real one must not meet another device's request.
+        let pause = pause.max(self.in_step.pause_after(&transaction.request));
         let has_other_client = self.other_masters.has_other_client(now);
         if is_answered && self.setup.streams_while_asked() {
             return now;

@@ -35,24 +35,34 @@ impl<'a> CheckedRound<'a> {
         self.checked += 1;
         // If the real answer was lost as well, nothing else would show a doubled line.
         if self.is_in_step() && self.bus.state().in_step.of(&self.like.request).may_be_doubled && self.pause().await? {
+            let now = self.bus.now();
             let bytes = |answer: &Result<Frame, Failure>| answer.clone().map(|frame| frame.bytes);
             let first = bytes(&std::mem::replace(answer, ask_again().await));
             match answer {
                 Err(failure) if failure.is_fatal() => return Err(failure.clone()),
                 Err(failure) if !failure.is_refusal() => return Ok(false),
                 // The value has moved, or the first was doubled and one more answer is on its way.
-                _ if bytes(answer) != first => self.await_quiet(self.like.timeout).await?,
+                _ if bytes(answer) != first
+                    && self.bus.state().in_step.of(&self.like.request).has_slipped_lately(now) =>
+                {
+                    self.await_quiet(self.quiet()).await?
+                }
                 _ => true,
             };
         }
         if self.is_in_step() {
             return Ok(true);
         }
-        let owed_until = self.bus.state().late_replies.owed_until(self.like.request.to).unwrap_or_default();
-        if self.await_quiet(self.like.timeout.max(owed_until - self.bus.now())).await? {
+        if self.await_quiet(self.quiet()).await? {
             self.bus.state().in_step.of(&self.like.request).clear_doubt();
         }
         Ok(false)
+    }
+
+    /// The silence that shows that no more replies are coming: twice the timeout, or as long as late ones have taken.
+    fn quiet(&self) -> Duration {
+        let (latest, timeout) = (self.bus.state().in_step.of(&self.like.request).latest, self.like.timeout);
+        latest.mul_f32(1.1).clamp(timeout * 2, timeout * 6)
     }
 
     /// If the answers were shifted by one, the last is still to come, so this listens for it.
@@ -78,7 +88,7 @@ impl<'a> CheckedRound<'a> {
         let _turn = self.bus.turn().await?;
         let last_slip = || self.bus.state().in_step.of(&self.like.request).last_slip;
         let began = self.bus.now();
-        while self.bus.now() < began + span * 8 {
+        while self.bus.now() < began + span * 4 {
             let quiet_since = began.max(last_slip());
             self.bus.sleep_until(quiet_since + span).await?;
             self.judge_unframed().await?;

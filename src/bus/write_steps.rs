@@ -63,6 +63,8 @@ pub enum PlanError {
     BrokenRule { low: String, by: String, high: String },
     #[error("{field} cannot hold {value}")]
     DoesNotFit { field: String, value: Value },
+    #[error("{field} cannot hold {value} at its present scale: use {} or {}", near[0], near[1])]
+    TooFine { field: String, value: Value, near: [Value; 2] },
     #[error("{field} cannot be written, since its scale is not known: {why}")]
     NoFactor { field: String, why: Reason },
     #[error("{0} is the scale of another of these settings. Set it first, by itself")]

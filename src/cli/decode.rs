@@ -15,7 +15,9 @@ use crate::drivers::{self, dissectors};
 use crate::files::profiles::Profiles;
 use crate::files::{self, target};
 use crate::framing::{Listening, hex_dump, is_line_break};
-use crate::model::{Device, Entry, Event, Frame, Note, Profile, Reason, Record, Setup, Transport, Value, Verdict};
+use crate::model::{
+    Device, Entry, Event, FamilyId, Frame, Note, Profile, Reason, Record, Setup, Transport, Value, Verdict,
+};
 use crate::text;
 use crate::time::Time;
 
@@ -84,7 +86,7 @@ struct Input {
 }
 
 impl Input {
-    fn of(args: &Arguments) -> CommandResult<Input> {
+    fn of(args: &Arguments, named: Option<&Device>) -> CommandResult<Input> {
         let from_file = |source: io::Result<Box<dyn Read>>, path: &Path| {
             let contents = files::read_from(source, path, hex_dump::LARGEST).map_err(usage)?;
             let hex = hex_dump::parse_file(&contents).map_err(|error| usage(format!("{}, {error}", path.display())));
@@ -92,7 +94,7 @@ impl Input {
         };
         match args.file.as_deref() {
             None if !args.hex.is_empty() => {
-                let lines = args.hex.iter().map(|typed| Ok(ended(text::unescape(typed).map_err(usage)?)));
+                let lines = args.hex.iter().map(|typed| Ok(ended(text::unescape(typed).map_err(usage)?, named)));
                 let text = lines.collect::<CommandResult<Vec<_>>>().map(|lines| lines.concat());
                 Ok(Input { hex: hex_dump::parse(&args.hex.join(" ")).map_err(usage), text })
             }
@@ -106,17 +108,28 @@ impl Input {
 }
 
 /// A typed line with its end, unless it has one.
-fn ended(mut line: Vec<u8>) -> Vec<u8> {
-    if !line.last().is_some_and(u8::is_ascii_control) {
-        line.extend(b"\r\n");
-    }
-    line
+fn ended(line: Vec<u8>, named: Option<&Device>) -> Vec<u8> {
+    let codecs = drivers::codecs(&listener(named.cloned(), Transport::Serial));
+    let family = named.map_or(FamilyId::UNKNOWN, |device| device.profile.protocol.family);
+    if line.last().is_some_and(is_line_break) { line } else { codecs.of(family).with_line_end(&line) }
 }
 
-/// Whether hex gives whole lines of text. If not, `12 34` is more likely two numbers than two bytes.
-fn is_hex_of_lines(bytes: &[u8]) -> bool {
+/// The share of `bytes` that is in some message of the device, in thousandths.
+fn share_known(device: Option<&Device>, bytes: &[u8]) -> usize {
+    let (start, mut known) = (&bytes[..bytes.len().min(DETECTION_BYTES)], 0);
+    let _ = each_frame(&listener(device.cloned(), Transport::Serial), start, |frame, _| {
+        known += if frame.verdict.is_good() { frame.bytes.len() } else { 0 };
+        Ok(())
+    });
+    known * 1000 / start.len().max(1)
+}
+
+/// For a text protocol: whether what was given is the hex of its lines. `12 34` may as well be two numbers.
+fn is_hex_of_lines(device: Option<&Device>, bytes: &[u8], text: &[u8]) -> bool {
     let is_text = |byte: &&u8| byte.is_ascii_graphic() || byte.is_ascii_whitespace();
-    bytes.last().is_some_and(is_line_break) && bytes.iter().filter(is_text).count() * 10 >= bytes.len() * 8
+    let has_whole_lines =
+        bytes.last().is_some_and(is_line_break) && bytes.iter().filter(is_text).count() * 10 >= bytes.len() * 8;
+    has_whole_lines || share_known(device, bytes) > share_known(device, text)
 }
 
 fn listener(device: Option<Device>, transport: Transport) -> Setup {
@@ -155,8 +168,12 @@ pub fn run(args: Arguments) -> CommandResult {
     let named = args.profile.as_ref().map(|spec| target::device(spec, "", &profiles).map_err(usage)).transpose()?;
     let is_text = named.as_ref().is_some_and(|device| device.profile.protocol.is_text);
     let has_checksums = |text: &Vec<u8>| guess(&profiles, text, None).is_some_and(|(_, score)| score[0] > 0);
-    let bytes = match Input::of(&args)? {
-        Input { hex: Ok(bytes), .. } if is_text && is_hex_of_lines(&bytes) => bytes,
+    let bytes = match Input::of(&args, named.as_ref())? {
+        Input { hex: Ok(bytes), text }
+            if is_text && text.as_ref().ok().is_none_or(|text| is_hex_of_lines(named.as_ref(), &bytes, text)) =>
+        {
+            bytes
+        }
         Input { text, .. } if is_text => text?,
         // `:1103…` is a line of Modbus ASCII, and hex too.
         Input { text: Ok(text), .. } if text.starts_with(b":") && has_checksums(&text) => text,

@@ -20,6 +20,16 @@ pub trait Codec: FrameFinder + ReplyMatcher + Dissector + Send + Sync {
         None
     }
 
+    /// For a request whose meaning depends on the one before it: the same, with a `format` that says which it has.
+    fn in_context(&self, request: Request, _before: &Request) -> Request {
+        request
+    }
+
+    /// A line that has been typed to be decoded, with the end that it would have on the wire.
+    fn with_line_end(&self, line: &[u8]) -> Vec<u8> {
+        [line, b"\r\n"].concat()
+    }
+
     /// Typed bytes, with the checksum or header that the protocol adds.
     fn seal(&self, typed: &[u8]) -> Vec<u8> {
         typed.into()
@@ -142,7 +152,7 @@ pub trait ReplyMatcher {
         false
     }
 
-    /// Whether the reply to `request` may begin with the request's own bytes, which are then not taken for an echo.
+    /// Whether the reply to `request` may begin with the request's own bytes. They are then an echo only if they come twice.
     fn begins_its_reply(&self, _request: &Request) -> bool {
         false
     }

@@ -94,7 +94,8 @@ impl Framer {
             self.settle(time);
             self.start.ask();
         }
-        let (request, mut frame) = (Arc::new(request), self.frame(time, bytes.to_vec(), piece));
+        let (request, mut frame) =
+            (self.pairing.in_context(&self.codecs, request), self.frame(time, bytes.to_vec(), piece));
         (frame.direction, frame.request) = (Direction::Sent, Some(request.clone()));
         self.pairing.await_answer(SentRequest::new(request, &frame, time + self.line.wire_time(bytes.len())));
         self.frames.push(frame);

@@ -39,7 +39,7 @@ impl LineEnd {
         let (is_full, breaks) = (bytes.len() - from == LONGEST_LINE, |at: usize| {
             bytes[at..].iter().take_while(|it| is_line_break(it)).count()
         });
-        let start = from + breaks(from);
+        let start = from + if self.is_only_silence() { 0 } else { breaks(from) };
         let found = match self.marker.as_deref() {
             Some([]) => None,
             Some(marker) => memmem::find(&bytes[from..], marker).map(|at| (from + at, from + at + marker.len())),
@@ -64,9 +64,14 @@ impl LineEnd {
         Fit::Yes(TextLine { content: start.min(end)..(end - trailing).max(start.min(end)), length, is_cut })
     }
 
+    /// Any byte may then be part of a line.
+    pub fn is_only_silence(&self) -> bool {
+        self.marker.as_ref().is_some_and(Vec::is_empty)
+    }
+
     /// Whether `bytes` hold a line that is only waiting to see if more follows.
     pub fn is_whole_at_silence(&self, bytes: &[u8]) -> bool {
-        let has_content = !bytes.iter().all(is_line_break);
+        let has_content = self.is_only_silence() || !bytes.iter().all(is_line_break);
         has_content && (self.silence_suffices || (self.marker.is_none() && bytes.last().is_some_and(is_line_break)))
     }
 }

@@ -17,6 +17,7 @@ const MEMORY: Duration = Duration::from_secs(20);
 #[derive(Clone, Default)]
 pub struct Pairing {
     pending: Option<SentRequest>,
+    last_request: Option<Arc<Request>>,
     answered: Option<SentRequest>,
     /// Oldest first.
     unanswered: Vec<SentRequest>,
@@ -27,6 +28,14 @@ pub struct Pairing {
 impl Pairing {
     pub fn awaited(&self) -> Option<&Arc<Request>> {
         self.pending.as_ref().map(|sent| &sent.request)
+    }
+
+    /// For each request that goes out, from us or from another master.
+    pub fn in_context(&mut self, codecs: &Codecs, mut request: Request) -> Arc<Request> {
+        if let Some(before) = &self.last_request {
+            request = codecs.of(request.family).in_context(request, before);
+        }
+        self.last_request.insert(Arc::new(request)).clone()
     }
 
     pub fn await_answer(&mut self, sent: SentRequest) {
@@ -62,10 +71,14 @@ impl Pairing {
         } else {
             (!is_mirrored, if sent.kind.is_text { sent.verdict } else { Verdict::Ok })
         };
-        if is_possible && !codecs.is_usb && !codec.begins_its_reply(&sent.request) {
-            fit(bytes, &sent.bytes, sent.bytes.len(), |_| true).map(|length| Piece::new(length, sent.kind, verdict))
+        if !is_possible || codecs.is_usb {
+            return Fit::No;
+        }
+        let piece = |_| Piece::new(sent.bytes.len(), sent.kind, verdict);
+        if codec.begins_its_reply(&sent.request) {
+            fit(bytes, &sent.bytes.repeat(2), 2 * sent.bytes.len(), |_| true).map(piece)
         } else {
-            Fit::No
+            fit(bytes, &sent.bytes, sent.bytes.len(), |_| true).map(piece)
         }
     }
 
@@ -87,7 +100,7 @@ impl Pairing {
             sent.had_damaged_reply |= frame.address == Some(sent.request.to);
             (!frame.is_request()).then(|| sent.clone())
         } else if frame.is_request() {
-            let request = Arc::new(codecs.parse_request(&frame.bytes).0);
+            let request = self.in_context(codecs, codecs.parse_request(&frame.bytes).0);
             frame.request = Some(request.clone());
             match codecs.listening {
                 Listening::No => frame.verdict = Verdict::Unexpected,

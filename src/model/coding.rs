@@ -24,6 +24,8 @@ pub struct Coding {
 /// How a field is written in a protocol whose frames are text.
 #[derive(Clone, Debug, Default)]
 pub struct Spelling {
+    /// The value stands in a line of text, and not among bytes.
+    pub is_spelt: bool,
     /// The codes that the profile names, each as the device spells it. For flags, the codes are bit numbers.
     pub words: Vec<(u64, Arc<str>)>,
     /// The decimals and the range of the raw number, where its pattern fixes them.

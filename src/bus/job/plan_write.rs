@@ -7,7 +7,7 @@ use super::send_write::writes_around;
 use crate::bus::driver::{Planner, driver_of};
 use crate::bus::write_steps::{Consent, Method, Plan, PlanError, Step, check_rules};
 use crate::model::{
-    CommSetting, Device, Field, FieldId, Profile, Request, Setup, Snapshot, Value, WriteRequest, rounded,
+    CommSetting, Device, EncodeError, Field, FieldId, Profile, Request, Setup, Snapshot, Value, WriteRequest, rounded,
 };
 use crate::profile::reading::multiplied;
 
@@ -71,7 +71,13 @@ fn plan_divided(planner: &mut Planner, values: &[(FieldId, Value)]) -> Result<()
         let (field, Some(factor)) = (&profile.fields[id], factor(id)) else { return Ok(value.clone()) };
         let factor = factor.map_err(|why| PlanError::NoFactor { field: field.name.clone(), why })?;
         let raw = field.coding.raw_of(&Value::double(rounded(value.operand().unwrap_or(f64::NAN) / factor, 0.0)));
-        raw.map(|raw| field.coding.value_of(raw)).map_err(|_| PlanError::does_not_fit(field, value))
+        raw.map(|raw| field.coding.value_of(raw)).map_err(|error| match error {
+            EncodeError::TooFine(below, above) => {
+                let near = [below, above].map(|it| multiplied(&it, Ok(factor)).unwrap_or_else(Value::Absent));
+                PlanError::TooFine { field: field.name.clone(), value: value.clone(), near }
+            }
+            _ => PlanError::does_not_fit(field, value),
+        })
     };
     let values = values.iter().map(|(id, value)| Ok((*id, divided(*id, value)?))).collect::<Result<Values, _>>()?;
     let own = held.iter().enumerate().map(|(id, value)| divided(id, value).unwrap_or(Value::NOT_READ)).collect();

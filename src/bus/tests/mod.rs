@@ -11,6 +11,7 @@ mod new_family;
 mod polling;
 pub mod rig;
 mod scanning;
+pub mod scripted;
 pub mod seen;
 mod serialising;
 mod soak;

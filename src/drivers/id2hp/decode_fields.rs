@@ -38,7 +38,7 @@ impl FieldOffsets {
     pub fn fill(&self, profile: &Profile, values: &[Value], frame: &mut [u8]) {
         for (id, (field, value)) in profile.fields.iter().zip(values).enumerate() {
             if let Some(bytes) = self.range(id, field).and_then(|range| frame.get_mut(range)) {
-                put(field, value, bytes);
+                put(&field.coding, value, bytes);
             }
         }
     }

@@ -152,7 +152,9 @@ fn pairs_from<'a>(line: &'a str, mut rest: &'a str) -> Option<Vec<Reading>> {
             .find(|&end| value.get(..end).and_then(number).is_some_and(|it| it != Cell::Nothing));
         let (cell, unit) = match (number(value), length) {
             (Some(cell), _) if !value.is_empty() => (cell, ""),
-            (_, Some(end)) if is_unit(&value[end..]) => (number(&value[..end])?, &value[end..]),
+            (_, Some(end)) if is_unit(&value[end..]) && !value.to_lowercase().contains("0x") => {
+                (number(&value[..end])?, &value[end..])
+            }
             _ if value.starts_with(char::is_alphabetic) && !value.contains([':', '=']) => {
                 (Cell::Word(value.into()), "")
             }

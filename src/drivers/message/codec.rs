@@ -6,7 +6,7 @@ use super::find_frames::FrameFinder as BinaryFinder;
 use super::find_lines::{Awaited, LineFinder, UNKNOWN_MESSAGE};
 use super::frame_format::LONGEST_MESSAGE;
 use super::messages::Messages;
-use super::spec::{Cause, FAMILY, Wire};
+use super::spec::{Cause, FAMILY, StepId, Wire};
 use crate::bus::driver_as;
 use crate::framing::{Codec, Fit, FrameFinder, Listening, Piece, ReplyMatcher, SentRequest, is_line_break};
 use crate::model::{
@@ -99,9 +99,44 @@ impl Codec for MessageCodec {
         let (device, step, address) = known.or_else(typed)?;
         let messages = messages_of(&device.profile)?;
         let kind = FrameKind { is_text: messages.text().is_some(), ..FrameKind::binary(FAMILY, Role::Request, 0) };
-        let is_checked = messages.has_checksum() && step.is_some_and(|step| !messages.spec.step(step).is_bare);
+        let is_checked = messages.has_checksum(bytes) && step.is_some_and(|step| !messages.spec.step(step).is_bare);
         let piece = Piece::new(bytes.len(), kind, if is_checked { Verdict::Ok } else { Verdict::Unchecked });
         Some((messages.request(step, address, bytes.into()), piece))
+    }
+
+    fn in_context(&self, request: Request, before: &Request) -> Request {
+        let Some(messages) = self.messages_for(&request) else { return request };
+        let steps = messages.steps_of(&request);
+        if steps.len() < 2 || before.to != request.to {
+            return request;
+        }
+        let earlier = messages.steps_of(before);
+        let follows = |&(id, step): &StepId| step > 0 && (earlier.contains(&(id, step - 1)) || earlier == [(id, step)]);
+        match (1..=u8::MAX).zip(&steps).filter(|(_, step)| follows(step)).collect::<Vec<_>>()[..] {
+            [(format, _)] => Request { format, ..request },
+            _ => request,
+        }
+    }
+
+    fn with_line_end(&self, line: &[u8]) -> Vec<u8> {
+        let Some((messages, text)) = self.models().find_map(|it| Some((it, it.text()?))) else { return line.into() };
+        let request = [line, &text.end].concat();
+        let is_reply = || {
+            messages
+                .find(
+                    messages
+                        .spec
+                        .messages_with(Cause::Asked)
+                        .filter(|&id| messages.spec.messages[id].literal_length() > 0),
+                    &[line, text.usual_reply_end()].concat(),
+                )
+                .is_some()
+        };
+        match () {
+            () if messages.asked(line).is_some() || line.ends_with(text.usual_reply_end()) => line.into(),
+            () if messages.asked(&request).is_some() && !is_reply() => request,
+            () => [line, text.usual_reply_end()].concat(),
+        }
     }
 
     fn is_typed_as_text(&self) -> bool {
@@ -224,14 +259,8 @@ impl ReplyMatcher for MessageCodec {
     }
 
     fn is_mirrored(&self, request: &Request) -> bool {
-        self.messages_for(request).is_some_and(|messages| {
-            let steps = MessageCodec::awaited(messages, request).steps;
-            let acknowledges = |id: &usize| {
-                let message = &messages.spec.messages[*id];
-                message.cause == Cause::Acknowledges && message.literal_length() > 0
-            };
-            messages.find(messages.answers_to(&steps).filter(acknowledges), &request.body).is_some()
-        })
+        self.messages_for(request)
+            .is_some_and(|it| it.is_mirrored(&MessageCodec::awaited(it, request).steps, &request.body))
     }
 
     fn begins_its_reply(&self, request: &Request) -> bool {
@@ -242,8 +271,11 @@ impl ReplyMatcher for MessageCodec {
             message.literal_length() > 0
                 && read.map_or_else(|it| it.at == request.body.len(), |_| message.cause == Cause::Asked)
         };
-        messages.text().is_some_and(|text| text.end.is_empty() && !text.echoes)
-            && messages.answers_to(&MessageCodec::awaited(messages, request).steps).any(begins)
+        let has_no_end = match &messages.spec.wire {
+            Wire::Text(text) => text.end.is_empty() && !text.echoes,
+            Wire::Binary(format) => format.trailer() == 0,
+        };
+        has_no_end && messages.answers_to(&MessageCodec::awaited(messages, request).steps).any(begins)
     }
 
     fn is_really_reply(&self, frame: &Frame, awaited: &Request) -> bool {

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::codec::{MessageCodec, messages_of};
 use super::find_lines::UNKNOWN_MESSAGE;
 use super::frame_format::Length;
-use super::messages::{Difference, Messages};
+use super::messages::{Asked, Difference, Messages};
 use super::pattern::{Captured, Target, Token};
 use super::sampler::MessageSampler;
 use super::spec::{Cause, MessageId, Purpose, Wire};
@@ -25,11 +25,10 @@ fn numbered(address: Option<DeviceAddress>, text: &str) -> String {
 /// The message that a frame is. Without its request, a reply is known only if it has something to know it by.
 fn identify(messages: Messages, frame: &Frame) -> Option<(MessageId, Captured)> {
     let spec = messages.spec;
-    let asked =
-        frame.request.as_ref().filter(|_| frame.is_answer()).map(|it| messages.asked(&it.body).map(|it| it.steps));
+    let asked = frame.request.as_ref().filter(|_| frame.is_answer()).map(|it| messages.steps_of(it));
     let candidates: Vec<_> = match &asked {
         _ if frame.is_unsolicited() => return messages.find(spec.messages_with(Cause::Unasked), &frame.bytes),
-        Some(steps) => messages.answers_to(steps.as_deref().unwrap_or_default()).collect(),
+        Some(steps) => messages.answers_to(steps).collect(),
         None => messages.all().collect(),
     };
     let (id, captured) = messages.find(candidates.iter().copied(), &frame.bytes)?;
@@ -45,7 +44,7 @@ fn identify(messages: Messages, frame: &Frame) -> Option<(MessageId, Captured)> 
 /// The bytes from where a frame stops matching the nearest message, and why it does.
 fn nearest(messages: Messages, frame: &Frame) -> Option<(Range<usize>, String)> {
     let Messages { spec, profile } = messages;
-    let steps = frame.request.as_ref().and_then(|it| messages.asked(&it.body)).map(|it| it.steps).unwrap_or_default();
+    let steps = frame.request.as_ref().map(|it| messages.steps_of(it)).unwrap_or_default();
     let is_awaited = |id: MessageId| steps.iter().any(|&step| spec.step(step).replies.contains(&id));
     let reach = |difference: &Difference| match difference {
         Difference::Pattern(_, mismatch) => mismatch.at,
@@ -90,13 +89,13 @@ fn nearest(messages: Messages, frame: &Frame) -> Option<(Range<usize>, String)> 
     ))
 }
 
-fn request_meaning(messages: Messages, bytes: &[u8]) -> Option<String> {
-    let asked = messages.asked(bytes)?;
+fn request_meaning(messages: Messages, request: &Request) -> Option<String> {
+    let asked = Asked { steps: messages.steps_of(request), ..messages.asked(&request.body)? };
     let ((id, step), profile) = (asked.steps[0], messages.profile);
     let exchange = &messages.spec.exchanges[id];
     let what = match exchange.purpose {
         _ if asked.steps.iter().any(|other| other.0 != id) && exchange.steps.len() > 1 => {
-            format!("step {} of a read", step + 1)
+            format!("step {} of several", step + 1)
         }
         Purpose::Setting(field) => {
             let value = asked.captured.holes.iter().find(|hole| hole.target == Target::Field(field));
@@ -116,7 +115,7 @@ impl Dissector for MessageCodec {
     fn describe_request(&self, request: &Request) -> String {
         let is_text = request.body.iter().all(|byte| byte.is_ascii() && *byte != 0);
         let bytes = || if is_text { quoted(&request.body) } else { excerpt(&hex(&request.body)) };
-        self.messages_for(request).and_then(|messages| request_meaning(messages, &request.body)).unwrap_or_else(bytes)
+        self.messages_for(request).and_then(|messages| request_meaning(messages, request)).unwrap_or_else(bytes)
     }
 
     fn describe_frame(&self, frame: &Frame, _: Option<&Request>) -> String {
@@ -134,8 +133,10 @@ impl Dissector for MessageCodec {
             Some(text.open(&frame.bytes[text.reply_end.next_line(&frame.bytes, 0, true).found()?.content]))
         });
         Some(match frame.verdict {
-            Verdict::Ok | Verdict::Unchecked if frame.is_request() => request_meaning(messages, &frame.bytes)?,
-            Verdict::NoReply => format!("no reply to {}", request_meaning(messages, &frame.request.as_ref()?.body)?),
+            Verdict::Ok | Verdict::Unchecked if frame.is_request() => {
+                request_meaning(messages, frame.request.as_ref()?)?
+            }
+            Verdict::NoReply => format!("no reply to {}", request_meaning(messages, frame.request.as_ref()?)?),
             Verdict::Ok | Verdict::Unchecked => {
                 let meaning = match identify(messages, frame).map(|(id, _)| &messages.spec.messages[id]) {
                     Some(message) if message.cause == Cause::Refuses => format!("refused: {}", message.name),
@@ -176,10 +177,9 @@ impl Dissector for MessageCodec {
         let Some(messages) = profile.and_then(messages_of) else { return vec![] };
         let mut parts = envelope(messages, frame).unwrap_or_default();
         let (name, captured) = match frame.is_request() {
-            true => messages.asked(&frame.bytes).map(|it| (&messages.spec.exchanges[it.steps[0].0].name, it.captured)),
-            false => identify(messages, frame).map(|(id, it)| (&messages.spec.messages[id].name, it)),
-        }
-        .unzip();
+            true => (None, messages.asked(&frame.bytes).map(|it| it.captured)),
+            false => identify(messages, frame).map(|(id, it)| (&messages.spec.messages[id].name, it)).unzip(),
+        };
         let has_several = messages.spec.messages.len() > 1;
         parts.extend(name.filter(|_| has_several).map(|name| Part::new(0..0, PartKind::Command, "message", name)));
         for hole in captured.map(|it| it.holes).unwrap_or_default() {
@@ -192,7 +192,10 @@ impl Dissector for MessageCodec {
                 )),
                 Target::Field(id) if frame.is_request() => {
                     let field = &messages.profile.fields[id];
-                    let value = if field.times.is_some() { hole.value.to_string() } else { field.quote(&hole.value) };
+                    let unscaled = |by: usize| {
+                        format!("{}, to be multiplied as {} says", hole.value, messages.profile.fields[by].name)
+                    };
+                    let value = field.times.map_or_else(|| field.quote(&hole.value), unscaled);
                     parts.push(Part::new(hole.range, PartKind::Data, &field.name, value));
                 }
                 Target::Field(_) => {}

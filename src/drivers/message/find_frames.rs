@@ -89,7 +89,14 @@ impl FrameFinder<'_> {
             undecided => undecided,
         };
         let found = match self.format.is_stuffed() {
-            true => whole(self.length(bytes, ended)),
+            // A request may have another header than a reply.
+            true if spec
+                .steps()
+                .all(|id| self.fit_pattern(&spec.step(id).ask, &bytes[..bytes.len().min(1)]) == Fit::No) =>
+            {
+                Fit::No
+            }
+            true => whole(self.format.unstuff(bytes).map(|(_, starts)| starts[starts.len() - 1])),
             false => spec.steps().fold(Fit::No, |found, id| {
                 found.or(ended, || {
                     whole(self.fit_pattern(&spec.step(id).ask, bytes).map(|length| length + self.format.trailer()))

@@ -27,7 +27,8 @@ impl LineFinder<'_> {
         let request = || {
             if self.listening == Listening::No { self.fit_echo(bytes, ended) } else { self.fit_request(bytes, ended) }
         };
-        fit_idle_noise(bytes, ended).or(ended, request).or(ended, || self.fit_message(bytes, ended))
+        let noise = if self.text.reply_end.is_only_silence() { Fit::No } else { fit_idle_noise(bytes, ended) };
+        noise.or(ended, request).or(ended, || self.fit_message(bytes, ended))
     }
 
     /// Pasted text has no pauses, so the frames must not depend on where its reads end.
@@ -40,9 +41,9 @@ impl LineFinder<'_> {
         }
     }
 
-    fn good(&self, line: &TextLine, role: Role) -> Piece {
+    fn good(&self, bytes: &[u8], line: &TextLine, role: Role) -> Piece {
         let kind = FrameKind::text(FAMILY, role, 0);
-        if self.text.checksum.is_some() {
+        if self.text.is_checked(&bytes[line.content.clone()]) {
             Piece::valid(line.length, kind)
         } else {
             line.piece(kind, Verdict::Unchecked)
@@ -55,7 +56,7 @@ impl LineFinder<'_> {
         let Some(sent) = self.text.request_end().next_line(&awaited.request.body, 0, true).found() else {
             return Fit::No;
         };
-        let is_mirrored = self.messages.find(self.messages.answers_to(&awaited.steps), &awaited.request.body).is_some();
+        let is_mirrored = self.messages.is_mirrored(&awaited.steps, &awaited.request.body);
         match self.text.request_end().next_line(bytes, 0, ended) {
             Fit::Yes(line) if bytes[line.content.clone()] == awaited.request.body[sent.content] && !is_mirrored => {
                 Fit::Yes(Piece::new(line.length, FrameKind::text(FAMILY, Role::Request, 0), Verdict::Echo))
@@ -91,7 +92,7 @@ impl LineFinder<'_> {
         };
         let is_request =
             !is_reply && self.messages.asked(own).is_some() && !(self.awaited.is_none() && is_lone_reply());
-        if is_request { Fit::Yes(self.good(&line, Role::Request)) } else { Fit::No }
+        if is_request { Fit::Yes(self.good(bytes, &line, Role::Request)) } else { Fit::No }
     }
 
     fn fit_message(&self, bytes: &[u8], ended: bool) -> Fit<Piece> {
@@ -101,8 +102,10 @@ impl LineFinder<'_> {
             undecided => return undecided.map(|line| Piece::junk(line.length)),
         };
         let awaited: Vec<MessageId> = self.awaited.iter().flat_map(|it| self.messages.answers_to(&it.steps)).collect();
-        let is_whole = !first.is_cut || self.text.checksum.is_some();
-        for id in awaited.iter().copied().chain(self.messages.all()).filter(|_| is_whole) {
+        let is_whole = !first.is_cut || self.text.is_checked(&bytes[first.content.clone()]);
+        // An acknowledgement's pattern is often loose, and would hide that a line is damaged.
+        let others = self.messages.all().filter(|&id| spec.messages[id].cause != Cause::Acknowledges);
+        for id in awaited.iter().copied().chain(others).filter(|_| is_whole) {
             let (message, mut last) = (&spec.messages[id], first.clone());
             // Each further line is waited for only once those before it have matched.
             for index in 1..message.patterns.len() {
@@ -118,7 +121,7 @@ impl LineFinder<'_> {
             }
             if self.messages.read(id, &bytes[..last.length]).is_ok() {
                 let role = if message.cause == Cause::Unasked { Role::Unsolicited } else { Role::Reply };
-                return Fit::Yes(Piece { length: last.length, ..self.good(&first, role) });
+                return Fit::Yes(Piece { length: last.length, ..self.good(bytes, &first, role) });
             }
         }
         Fit::Yes(self.unknown(bytes, &first))

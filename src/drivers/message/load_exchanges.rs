@@ -65,7 +65,7 @@ impl Builder<'_> {
             .enumerate()
             .filter_map(|(id, (name, keys))| Some((name, keys.setting.as_ref()?, Purpose::Setting(id))));
         let actions = file.actions.iter().enumerate().map(|(index, (name, keys))| (name, keys, Purpose::Action(index)));
-        for (name, SendKeys { send, reply, reply_length }, purpose) in settings.chain(actions) {
+        for (name, SendKeys { send, reply, reply_length, .. }, purpose) in settings.chain(actions) {
             let kind = if matches!(purpose, Purpose::Action(_)) { "action" } else { "field" };
             let entry = Entry { name, kind, ask: send, reply, length: *reply_length };
             require(send.is_some(), BadMessage::NoSend).map_err(|why| entry.source(&None).blame(self.document, why))?;
@@ -119,7 +119,7 @@ impl Builder<'_> {
         let mut steps: Vec<Step> = asks.into_iter().zip(answers).map(step).collect();
         // Messages that ask the same are forms of one reply.
         let asks_the_same = |it: &&mut Exchange| {
-            it.purpose == purpose && it.steps.iter().map(|it| &it.ask).eq(steps.iter().map(|it| &it.ask))
+            it.purpose == purpose && it.steps.iter().map(|it| &it.ask.tokens).eq(steps.iter().map(|it| &it.ask.tokens))
         };
         match (self.spec.exchanges.iter_mut().find(asks_the_same).and_then(|it| it.steps.last_mut()), steps.last_mut())
         {
@@ -132,11 +132,8 @@ impl Builder<'_> {
     }
 
     fn check_asks(&self, asks: &[Pattern], purpose: Purpose) -> Result<(), BadMessage> {
-        let mut holes = asks.iter().flat_map(Pattern::holes);
-        match purpose {
-            Purpose::Setting(id) => require(holes.any(|hole| hole.0 == id), BadMessage::NoValue)?,
-            _ => require(holes.next().is_none(), BadMessage::FieldInAsk)?,
-        }
+        let has_fields = asks.iter().flat_map(Pattern::holes).next().is_some();
+        require(!has_fields || matches!(purpose, Purpose::Setting(_)), BadMessage::FieldInAsk)?;
         let needs_address = !matches!(self.scope.addresses, Addresses::None) && !asks.is_empty();
         require(!needs_address || asks.iter().any(Pattern::has_address), BadMessage::NoAddress)
     }
@@ -149,7 +146,7 @@ impl Builder<'_> {
         length: Option<usize>,
         source: &Source,
     ) -> Result<MessageId, BadFile> {
-        let message = Message { name: name.into(), cause, patterns, length, offsets: vec![] };
+        let message = Message { name: name.into(), cause, patterns, length, offsets: vec![], shared: vec![] };
         self.check_message(&message).map_err(|why| source.blame(self.document, why))?;
         self.spec.messages.push(message);
         self.sources.push(source.clone());

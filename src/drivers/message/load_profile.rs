@@ -1,5 +1,7 @@
 //! Loads a profile that has `[text]` or `[frame]`, and gives each field its place.
 
+use std::sync::Arc;
+
 use indexmap::{IndexMap, IndexSet};
 use toml::Spanned;
 
@@ -10,13 +12,13 @@ use super::messages::Messages;
 use super::pattern::{Format, Notation, Pattern, Scope};
 use super::schema::{BadMessage, File};
 use super::self_check;
-use super::spec::{Cause, FAMILY, Purpose, Spec, Wire};
+use super::spec::{Cause, FAMILY, Message, Purpose, Spec, Wire};
 use crate::bus::with_driver;
 use crate::document::{BadFile, Document, Words};
 use crate::framing::Layout;
 use crate::model::{
-    Action, Addresses, ByteOrder, CommSetting, DriverData, Field, FieldId, Meaning, Place, Profile, Protocol, Stream,
-    TypeClass,
+    Action, Addresses, ByteOrder, Coding, CommSetting, DriverData, Field, FieldId, Meaning, Place, Profile, Protocol,
+    Stream, TypeClass,
 };
 use crate::profile::load::{ProfileFile, ProtocolSchema, build, require};
 use crate::text;
@@ -58,7 +60,16 @@ pub fn load(file: &ProfileFile) -> Result<Profile, BadFile> {
     }
     builder.add_all(&written)?;
     add_refusals(&mut builder, refusals)?;
-    let Builder { spec, sources, .. } = builder;
+    let Builder { mut spec, sources, .. } = builder;
+    let has_raw_bytes = spec
+        .messages
+        .iter()
+        .flat_map(|it| &it.patterns)
+        .flat_map(Pattern::holes)
+        .any(|it| it.1.notation == Notation::Byte);
+    if let Wire::Text(text) = &mut spec.wire {
+        text.allow_raw_bytes(has_raw_bytes);
+    }
     let protocol = protocol(&spec, addresses.clone());
     let mut schema = Schema { written: &written, spec, addresses };
     let (mut profile, spec) = (build(file, &mut schema, protocol)?, schema.spec);
@@ -145,6 +156,59 @@ impl Schema<'_> {
         Ok(())
     }
 
+    fn share_hole(&mut self, id: FieldId, field: &Field, host: &str) -> Result<(), BadMessage> {
+        let host =
+            self.written.fields.keys().position(|name| name.get_ref() == host).filter(|_| field.coding.bits.is_some());
+        let has_hole = |message: &&mut Message| {
+            message.gives_values() && message.patterns.iter().flat_map(Pattern::holes).any(|it| Some(it.0) == host)
+        };
+        let shared = self
+            .spec
+            .messages
+            .iter_mut()
+            .filter(has_hole)
+            .map(|message| message.shared.extend(host.map(|host| (id, host))));
+        require(shared.count() > 0 && host != Some(id), BadMessage::SharedHole)
+    }
+
+    /// A setting is sent as its own value, even if it is read from some bits of a larger one, or else in its `words`.
+    fn code_for_sending(&mut self, id: FieldId, field: &Field) -> Result<(), BadMessage> {
+        let (Some(keys), Some(exchange)) =
+            (&self.written.fields[id].setting, self.spec.exchange_for(Purpose::Setting(id)))
+        else {
+            return Ok(());
+        };
+        let mut coding = Coding { bits: field.coding.bits.map(|(low, high)| (0, high - low)), ..field.coding.clone() };
+        let states = match &coding.meaning {
+            Meaning::States(states) => states.clone(),
+            Meaning::Switch => vec![(0, "off".into()), (coding.mask(), "on".into())],
+            _ => vec![],
+        };
+        if !keys.words.is_empty() {
+            let word = |(code, name): &(u64, Arc<str>)| Some((*code, keys.words.get(&**name)?.as_str().into()));
+            let words = states
+                .iter()
+                .map(word)
+                .collect::<Option<Vec<_>>>()
+                .filter(|it| it.len() == keys.words.len() && self.is_text());
+            coding.spelling.words = words.ok_or(BadMessage::Words)?;
+        }
+        let has_value =
+            self.spec.exchanges[exchange].steps.iter().flat_map(|step| step.ask.holes()).any(|hole| hole.0 == id);
+        match keys.toggles {
+            true => require(!has_value && states.len() == 2 && field.is_sampled(), BadMessage::Toggles)?,
+            false => require(has_value, BadMessage::NoValue)?,
+        }
+        let Spec { exchanges, messages, .. } = &mut self.spec;
+        for step in &mut exchanges[exchange].steps {
+            step.ask.sent_as = Some((id, coding.clone()));
+            step.replies.iter().for_each(|&reply| {
+                messages[reply].patterns.iter_mut().for_each(|it| it.sent_as.clone_from(&step.ask.sent_as))
+            });
+        }
+        Ok(())
+    }
+
     /// Notes the digits that the field's holes give it, as far as they agree.
     fn spell(&self, id: FieldId, field: &mut Field) -> Result<(), BadMessage> {
         let of = |patterns: &mut dyn Iterator<Item = &Pattern>| -> Vec<Format> {
@@ -216,7 +280,7 @@ impl ProtocolSchema for Schema<'_> {
         let keys = &self.written.fields[id];
         match keys.at {
             Some(at) => self.place_in_frame(id, field, at)?,
-            None if keys.message.is_some() && self.is_text() => return Err(BadMessage::OffsetInText),
+            None if let (Some(host), true) = (&keys.message, self.is_text()) => self.share_hole(id, field, host)?,
             None => require(keys.message.is_none(), BadFrame::NoOffset)?,
         }
         if field.sets() == Some(CommSetting::Address) {
@@ -235,6 +299,7 @@ impl ProtocolSchema for Schema<'_> {
             require(field.place == Place::Nowhere, BadMessage::DerivedInReply)?;
             field.place = Place::Sample;
         }
+        self.code_for_sending(id, field)?;
         match field.is_sampled() || field.setting.is_some() {
             true => Ok(()),
             false if self.is_text() => Err(BadMessage::NoHole(field.name.clone())),

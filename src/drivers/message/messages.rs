@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use super::frame_format::Length;
-use super::pattern::{Captured, Hole, Mismatch, Pattern, Target, Unprintable};
-use super::spec::{Cause, FAMILY, MessageId, Purpose, Spec, StepId, Wire};
+use super::pattern::{Captured, Hole, Mismatch, Pattern, Target, Unprintable, value_of};
+use super::spec::{Cause, FAMILY, Message, MessageId, Purpose, Spec, StepId, Wire};
 use super::text_format::TextFormat;
 use crate::drivers::simulation::put;
 use crate::framing::is_line_break;
@@ -44,9 +44,13 @@ impl<'a> Messages<'a> {
         if let Wire::Text(text) = &self.spec.wire { Some(text) } else { None }
     }
 
-    pub fn has_checksum(self) -> bool {
+    pub fn has_checksum(self, request: &[u8]) -> bool {
         match &self.spec.wire {
-            Wire::Text(text) => text.checksum.is_some(),
+            Wire::Text(text) => text
+                .request_end()
+                .next_line(request, 0, true)
+                .found()
+                .is_some_and(|it| text.is_checked(&request[it.content])),
             Wire::Binary(format) => format.has_checksum(),
         }
     }
@@ -138,17 +142,45 @@ impl<'a> Messages<'a> {
         Some(Asked { steps: [first].into_iter().chain(found.map(|it| it.0)).collect(), captured })
     }
 
+    /// The steps that a request could be. Its `format`, unless that is 0, picks one of those that its bytes fit.
+    pub fn steps_of(self, request: &Request) -> Vec<StepId> {
+        let all = self.asked(&request.body).map(|asked| asked.steps).unwrap_or_default();
+        usize::from(request.format)
+            .checked_sub(1)
+            .and_then(|index| all.get(index))
+            .map_or(all.clone(), |step| vec![*step])
+    }
+
     /// Reads one whole frame as a message. The places of its holes are those on the wire.
     pub fn read(self, id: MessageId, bytes: &[u8]) -> Result<Captured, Difference> {
         let message = &self.spec.messages[id];
         match &self.spec.wire {
-            Wire::Text(text) => self.read_lines(text, &message.patterns, bytes),
+            Wire::Text(text) => {
+                let mut captured = self.read_lines(text, &message.patterns, bytes)?;
+                for &(field, host) in &message.shared {
+                    let (format, range) = (message.format_of(host), captured.range_of(host));
+                    let value = value_of(&self.profile.fields[field].coding, format, &bytes[range.clone()]);
+                    captured.holes.push(Hole {
+                        target: Target::Field(field),
+                        range,
+                        value: value.unwrap_or(Value::Absent(Reason::NotANumber)),
+                    });
+                }
+                Ok(captured)
+            }
             Wire::Binary(format) => {
                 let frame = format.open(bytes).ok_or(Difference::Shape)?;
                 let placed =
                     |it: Mismatch| Difference::Pattern(0, Mismatch { at: frame.on_wire(it.at..it.at).start, ..it });
                 let mut captured = message.patterns[0].read(self.profile, frame.data()).map_err(placed)?;
-                if let Some(length) = self.length_of(id).filter(|length| *length != frame.plain.len()) {
+                let stated = if let Length::InFrame { .. } = format.length {
+                    format.stated_length(&frame.plain).found()
+                } else {
+                    None
+                };
+                if let Some(length) =
+                    self.length_of(id).into_iter().chain(stated).find(|length| *length != frame.plain.len())
+                {
                     return Err(Difference::Length(length));
                 }
                 captured.holes.extend(message.offsets.iter().map(|&(field, at)| {
@@ -173,7 +205,7 @@ impl<'a> Messages<'a> {
             let captured =
                 shifted(pattern.read(self.profile, body).map_err(placed)?, |it| it.start + start..it.end + start);
             // A blank line would otherwise be a reply to `{voltage}`.
-            let is_blank = body.trim_ascii().is_empty() && pattern.holes().any(|(id, _)| !self.is_flags(id));
+            let is_blank = body.trim_ascii().is_empty() && captured.holes.iter().any(|hole| hole.value.is_absent());
             if !proof.allows_values() || is_blank {
                 return Err(Difference::Shape);
             }
@@ -181,10 +213,6 @@ impl<'a> Messages<'a> {
             all.holes.extend(captured.holes);
         }
         if all.length == bytes.len() { Ok(all) } else { Err(Difference::Shape) }
-    }
-
-    fn is_flags(self, field: usize) -> bool {
-        matches!(self.profile.fields[field].coding.meaning, crate::model::Meaning::Flags { .. })
     }
 
     /// The first of `candidates` that a frame is.
@@ -206,6 +234,12 @@ impl<'a> Messages<'a> {
             .flat_map(move |cause| self.spec.messages_with(cause))
     }
 
+    /// Whether the device acknowledges `request` with the very same bytes.
+    pub fn is_mirrored(self, steps: &[StepId], request: &[u8]) -> bool {
+        let acknowledges = |message: &Message| message.cause == Cause::Acknowledges && message.literal_length() > 0;
+        self.find(self.answers_to(steps).filter(|&id| acknowledges(&self.spec.messages[id])), request).is_some()
+    }
+
     /// Whether the answer to `step` could as well be the answer to something else.
     pub fn is_ambiguous(self, step: StepId, bytes: &[u8]) -> bool {
         let own = &self.spec.step(step).replies;
@@ -214,9 +248,28 @@ impl<'a> Messages<'a> {
         is_shared || self.find(self.all().filter(is_rival), bytes).is_some()
     }
 
+    /// `values`, with the bits of the fields that share a hole put into its own field.
+    fn with_shared_bits(self, id: MessageId, values: &[Value]) -> Vec<Value> {
+        let (fields, mut values) = (&self.profile.fields, values.to_vec());
+        values.resize(fields.len(), Value::NOT_READ);
+        for &(field, host) in &self.spec.messages[id].shared {
+            let (own, whole) = (&fields[field].coding, &fields[host].coding);
+            let shift = own.bits.map_or(0, |bits| bits.0);
+            let code = whole.raw_of(&values[host]).unwrap_or_default();
+            let before = if whole.kind.class.is_digits() { f64::from_bits(code) as u64 } else { code };
+            let after = before & !(own.mask() << shift) | own.raw_of(&values[field]).unwrap_or_default() << shift;
+            values[host] = whole.value_of(if whole.kind.class.is_digits() {
+                (after as f64).to_bits()
+            } else {
+                after & whole.mask()
+            });
+        }
+        values
+    }
+
     /// A message as the device at `address` would send it.
     pub fn print(self, id: MessageId, address: u8, values: &[Value]) -> Result<Vec<u8>, Unprintable> {
-        let message = &self.spec.messages[id];
+        let (message, values) = (&self.spec.messages[id], &self.with_shared_bits(id, values));
         let mut bodies =
             message.patterns.iter().map(|it| it.print(self.profile, address, values)).collect::<Result<Vec<_>, _>>()?;
         let format = match &self.spec.wire {
@@ -240,7 +293,7 @@ impl<'a> Messages<'a> {
         for &(field, at) in &message.offsets {
             data.get_mut(at..at + width(field))
                 .into_iter()
-                .for_each(|bytes| put(&self.profile.fields[field], &values[field], bytes));
+                .for_each(|bytes| put(&self.profile.fields[field].coding, &values[field], bytes));
         }
         if let Length::InFrame { at, coding, plus } = &format.length
             && let Some(bytes) = data.get_mut(*at..at + coding.kind.width)

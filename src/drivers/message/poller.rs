@@ -41,7 +41,10 @@ impl MessagePoller {
         let doubtful: Vec<usize> = self.failing.keys().copied().collect();
         for (id, answer) in asker.round(&due, &doubtful, Retry::AsPoll, is_there).await? {
             let (exchange, failure) = (&messages.spec.exchanges[id], answer.err());
-            let pause = self.failing.remove(&id).map_or(FIRST_PAUSE, |(_, pause)| (pause * 2).min(LONGEST_PAUSE));
+            let pause = self
+                .failing
+                .remove(&id)
+                .map_or(Duration::ZERO, |(_, pause)| (pause * 2).clamp(FIRST_PAUSE, LONGEST_PAUSE));
             match &failure {
                 Some(failure) if !failure.is_refusal() => _ = self.failing.insert(id, (bus.now() + pause, pause)),
                 _ if exchange.purpose == Purpose::Once && !self.settled.contains(&id) => self.settled.push(id),

@@ -56,6 +56,11 @@ pub struct SendKeys {
     pub send: Option<Spanned<Patterns>>,
     pub reply: Option<Spanned<Patterns>>,
     pub reply_length: Option<usize>,
+    /// These two are only for a setting.
+    #[serde(default)]
+    pub words: IndexMap<String, String>,
+    #[serde(default)]
+    pub toggles: bool,
 }
 
 pub fn keys() -> Keys {
@@ -123,18 +128,30 @@ pub enum BadMessage {
     NoHole(String),
     #[error("it is worked out from other fields, so it cannot be in a reply too")]
     DerivedInReply,
-    #[error("at and in are only for a binary message. In text, a field's place is its {{hole}}")]
+    #[error("at is only for a binary message. In text, a field's place is its {{hole}}")]
     OffsetInText,
     #[error("it needs in, to say which message it is in. {0}")]
     NoMessage(String),
     #[error("a setting or an action needs send, the request that carries it out")]
     NoSend,
+    #[error("in text, in names the field whose hole this one takes its bit or bits from")]
+    SharedHole,
+    #[error("words is for a setting in text, and needs one for each state, such as {{ on = \"ON\", off = \"OFF\" }}")]
+    Words,
+    #[error("toggles is for a setting that has two states and is read back, and whose send has no {{value}}")]
+    Toggles,
     #[error("its send has no {{value}}")]
     NoValue,
     #[error("its format does not suit it: {0}")]
     FormatDoesNotSuit(&'static str),
     #[error("the simulator cannot print {field} = {value} as {format}. Give the field a sim that fits")]
     Unprintable { field: String, value: Value, format: String },
+    #[error(
+        "its request, \"{0}\", does not match its own pattern. Give {{address}} a width, and keep line ends out of it"
+    )]
+    UnclearAsk(String),
+    #[error("its reply says that it is {0} bytes long, which does not fit its fields or its length")]
+    FieldPastLength(usize),
     #[error("its address does not fit its hole: give addresses that do")]
     AddressDoesNotFit,
     #[error("its simulated reply, {printed}, does not match its own pattern")]

@@ -9,7 +9,7 @@ use super::pattern::Target;
 use super::spec::{Cause, MessageId, Progress, Purpose, Spec, Wire};
 use crate::drivers::simulation::{Fault, FaultInjector, Instrument, Reply, Simulated, SimulatedValues};
 use crate::framing::Fit;
-use crate::model::{Device, Expectation, FieldId, Value};
+use crate::model::{Device, Expectation, Field, FieldId, Meaning, Value};
 use crate::time::{Time, millis};
 
 const TURNAROUND: Duration = millis(3);
@@ -86,6 +86,12 @@ impl MessageDevice {
             Purpose::Action(index) => profile.actions[index].expect.iter().map(|it| expected(it, &values)).collect(),
             _ => vec![],
         };
+        if let Purpose::Setting(id) = purpose
+            && self.spec.exchanges[step.0].steps.iter().all(|step| step.ask.holes().all(|hole| hole.0 != id))
+            && step.1 == 0
+        {
+            changes.push((id, turned_over(&profile.fields[id], &values[id])));
+        }
         let written = asked.captured.holes.into_iter();
         changes.extend(
             written.filter_map(|it| if let Target::Field(id) = it.target { Some((id, it.value)) } else { None }),
@@ -103,6 +109,15 @@ impl MessageDevice {
         }
         let address = if faults.strikes(Fault::OtherAddress) { address.wrapping_add(1) } else { address };
         self.messages().print(reply.filter(|_| !(is_write && faults.strikes(Fault::NoAck)))?, address, &values).ok()
+    }
+}
+
+fn turned_over(field: &Field, value: &Value) -> Value {
+    match &field.coding.meaning {
+        Meaning::States(states) => {
+            states.iter().map(|it| Value::Text(it.1.clone())).find(|it| it != value).unwrap_or(value.clone())
+        }
+        _ => Value::Bool(*value != Value::Bool(true)),
     }
 }
 

@@ -1,7 +1,7 @@
 //! A profile's messages once they have been checked: what is sent, what is heard, and what each is for.
 
 use super::frame_format::FrameFormat;
-use super::pattern::Pattern;
+use super::pattern::{Format, Pattern};
 use super::text_format::TextFormat;
 use crate::model::{Effect, FamilyId, FieldId};
 
@@ -34,6 +34,8 @@ pub struct Message {
     pub length: Option<usize>,
     /// The fields of a binary message, each with where it starts.
     pub offsets: Vec<(FieldId, usize)>,
+    /// The fields of a line that are bits of another's hole, each with that other.
+    pub shared: Vec<(FieldId, FieldId)>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -64,7 +66,7 @@ pub enum Purpose {
     Action(usize),
 }
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug)]
 pub struct Step {
     pub ask: Pattern,
     /// It is sent as it stands, with no checksum or end.
@@ -79,7 +81,16 @@ pub type StepId = (usize, usize);
 impl Message {
     pub fn fields(&self) -> impl Iterator<Item = FieldId> {
         let holes = self.patterns.iter().flat_map(Pattern::holes).map(|hole| hole.0);
-        holes.chain(self.offsets.iter().map(|offset| offset.0)).filter(|_| self.gives_values())
+        holes.chain(self.offsets.iter().chain(&self.shared).map(|place| place.0)).filter(|_| self.gives_values())
+    }
+
+    pub fn format_of(&self, field: FieldId) -> Format {
+        self.patterns
+            .iter()
+            .flat_map(Pattern::holes)
+            .find(|hole| hole.0 == field)
+            .map(|hole| hole.1)
+            .unwrap_or_default()
     }
 
     pub fn gives_values(&self) -> bool {

@@ -18,6 +18,8 @@ pub struct TextFormat {
 pub struct TextChecksum {
     pub checksum: Checksum,
     pub from: usize,
+    /// If there are any, `from` counts from after the first of these in a line. A line with none of them has no checksum.
+    pub after: Vec<u8>,
     /// What is written before it and after it. Neither is summed.
     pub around: [Vec<u8>; 2],
     pub format: Format,
@@ -35,8 +37,13 @@ pub enum Proof {
 }
 
 impl TextChecksum {
+    fn start(&self, line: &[u8]) -> Option<usize> {
+        let marked = || line.iter().position(|byte| self.after.contains(byte)).map(|at| at + 1);
+        Some(self.from + if self.after.is_empty() { 0 } else { marked()? })
+    }
+
     fn digits(&self, body: &[u8]) -> Vec<u8> {
-        let value = self.checksum.value_of(body.get(self.from..).unwrap_or_default());
+        let value = self.checksum.value_of(self.start(body).and_then(|start| body.get(start..)).unwrap_or_default());
         match self.format.notation {
             Notation::Byte => value.to_be_bytes()[16 - self.checksum.width()..].into(),
             _ => self.format.write_integer(value as i128).unwrap_or_default().into(),
@@ -62,8 +69,24 @@ impl TextChecksum {
 }
 
 impl TextFormat {
+    fn checksum_of(&self, line: &[u8]) -> Option<&TextChecksum> {
+        self.checksum.as_ref().filter(|checksum| checksum.start(line).is_some())
+    }
+
+    /// A raw byte may be a CR or an LF. So where nothing ends a request, only silence ends a reply that has one.
+    pub fn allow_raw_bytes(&mut self, in_holes: bool) {
+        let in_checksum = self.checksum.as_ref().is_some_and(|it| it.format.notation == Notation::Byte);
+        if self.end.is_empty() && (in_holes || in_checksum) {
+            self.reply_end.marker.get_or_insert_default();
+        }
+    }
+
+    pub fn is_checked(&self, content: &[u8]) -> bool {
+        matches!(self.open(content).1, Proof::Good(_))
+    }
+
     pub fn with_checksum(&self, body: &[u8]) -> Vec<u8> {
-        self.checksum.as_ref().map_or(body.into(), |it| [body, &it.around[0], &it.digits(body), &it.around[1]].concat())
+        self.checksum_of(body).map_or(body.into(), |it| [body, &it.around[0], &it.digits(body), &it.around[1]].concat())
     }
 
     pub fn seal_request(&self, body: &[u8]) -> Vec<u8> {
@@ -91,7 +114,7 @@ impl TextFormat {
 
     /// Parts a line's content into what its pattern must match, and the proof.
     pub fn open<'a>(&self, content: &'a [u8]) -> (&'a [u8], Proof) {
-        let Some(checksum) = &self.checksum else { return (content, Proof::None) };
+        let Some(checksum) = self.checksum_of(content) else { return (content, Proof::None) };
         let (length, proof) = checksum.check(content).unwrap_or((content.len(), Proof::Missing));
         (&content[..length], proof)
     }

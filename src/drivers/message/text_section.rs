@@ -20,6 +20,7 @@ pub struct TextSection {
     reply_end: Option<String>,
     checksum: Option<String>,
     checksum_from: Option<usize>,
+    checksum_after: String,
     checksum_as: Option<String>,
     echo: bool,
     pub addresses: Option<Spanned<[toml::Value; 2]>>,
@@ -38,7 +39,7 @@ pub enum BadText {
         "checksum_as needs one hole that is wide enough for any checksum, such as \"*{{:02X}}\", \"{{:03d}}\" or, for a raw byte, \"{{:c}}\""
     )]
     ChecksumAs,
-    #[error("checksum_as and checksum_from need checksum")]
+    #[error("checksum_as, checksum_from and checksum_after need checksum")]
     NoChecksum,
 }
 
@@ -60,8 +61,11 @@ impl TextSection {
     fn checksum(&self) -> Result<Option<TextChecksum>, BadText> {
         let Some(checksum) = self.checksum.as_deref().map(checksum_named).transpose()?.filter(|it| it.width() > 0)
         else {
-            return require(self.checksum_as.is_none() && self.checksum_from.is_none(), BadText::NoChecksum)
-                .map(|()| None);
+            return require(
+                self.checksum_as.is_none() && self.checksum_from.is_none() && self.checksum_after.is_empty(),
+                BadText::NoChecksum,
+            )
+            .map(|()| None);
         };
         let usual = format!("{{:0{}X}}", 2 * checksum.width());
         let (before, rest) = self.checksum_as.as_ref().unwrap_or(&usual).split_once("{:").ok_or(BadText::ChecksumAs)?;
@@ -79,6 +83,7 @@ impl TextSection {
         Ok(Some(TextChecksum {
             checksum,
             from: self.checksum_from.unwrap_or(0),
+            after: self.checksum_after.clone().into(),
             around: [before.into(), after.into()],
             format,
         }))

@@ -55,15 +55,15 @@ fn near(coding: &Coding, number: f64, swing: f64) -> f64 {
 }
 
 /// Writes the nearest value that the field can hold. A number given for a named state is its code.
-pub fn put(field: &Field, value: &Value, bytes: &mut [u8]) {
+pub fn put(coding: &Coding, value: &Value, bytes: &mut [u8]) {
     if let (Value::Double(number), 4) = (value, bytes.len())
         && !number.is_finite()
     {
         let kind = DataType { class: TypeClass::Unsigned, width: 4 };
-        let unscaled = Coding { kind, scale: None, ..field.coding.clone() };
+        let unscaled = Coding { kind, scale: None, ..coding.clone() };
         let _ = unscaled.encode(&Value::Int((*number as f32).to_bits().into()), bytes);
-    } else if let Err(EncodeError::TooFine(below, _)) = field.coding.encode(value, bytes) {
-        let _ = field.coding.encode(&below, bytes);
+    } else if let Err(EncodeError::TooFine(below, _)) = coding.encode(value, bytes) {
+        let _ = coding.encode(&below, bytes);
     }
 }
 
@@ -91,6 +91,15 @@ impl SimulatedValues {
             },
         };
         let mut values: Vec<Value> = profile.fields.iter().enumerate().map(first).collect();
+        // Among bytes, a field that is given nothing reads as 0. In text it would be empty.
+        for (field, value) in
+            profile.fields.iter().zip(&mut values).filter(|it| it.0.coding.spelling.is_spelt && it.1.is_absent())
+        {
+            *value = match &field.coding.meaning {
+                Meaning::States(states) => states.first().map_or(Value::NOT_READ, |state| Value::Text(state.1.clone())),
+                _ => Coding { missing: vec![], ..field.coding.clone() }.value_of(0),
+            };
+        }
         for condition in profile.fields.iter().flat_map(|field| &field.valid) {
             match (&condition.test, &mut values[condition.field]) {
                 (Test::Is(wanted), value) => *value = wanted.clone(),

@@ -95,7 +95,7 @@ pub fn build(written: &schema::Field, usual_order: ByteOrder, is_bit: bool, is_t
     let order = written.order.unwrap_or(usual_order);
     let mut coding = Coding { kind, order, bits, sign: written.sign, scale, ..Coding::default() };
     if is_text {
-        coding.spelling.words = words(written, &coding)?;
+        (coding.spelling.is_spelt, coding.spelling.words) = (true, words(written, &coding)?);
     }
     coding.missing = named("missing", &written.missing, |key| code_of(&coding, key))?;
     let mut states = named("states", &written.states, |key| code_of(&coding, key))?;

@@ -23,7 +23,7 @@ pub enum Notation {
     Hex,
     Binary,
     Word,
-    /// One raw byte. It is only for a checksum.
+    /// One raw byte.
     Byte,
 }
 
@@ -47,7 +47,14 @@ impl Format {
             ("x" | "X", None) if !is_signed => Notation::Hex,
             ("b", None) if !is_signed => Notation::Binary,
             ("s", None) if !is_signed => Notation::Word,
-            ("c", None) if text == "c" => Notation::Byte,
+            ("c", None) if text == "c" => {
+                return Some(Format {
+                    width: Some(1),
+                    decimals: Some(0),
+                    notation: Notation::Byte,
+                    ..Format::default()
+                });
+            }
             _ => return None,
         };
         Some(Format {
@@ -74,7 +81,7 @@ impl Format {
     /// The least and the most that it can show, if it has a width.
     pub fn span(self) -> Option<[f64; 2]> {
         let width = self.width? as i32;
-        if let Some(radix) = self.radix() {
+        if let Some(radix) = if self.notation == Notation::Byte { Some(256) } else { self.radix() } {
             return Some([0.0, f64::from(radix).powi(width) - 1.0]);
         }
         let decimals = self.decimals.filter(|_| self.notation != Notation::Exponent)? as i32;
@@ -175,7 +182,11 @@ impl Format {
         let what = match (self.notation, self.decimals) {
             (Notation::Hex, _) => "a hex number".into(),
             (Notation::Binary, _) => "a binary number".into(),
-            (Notation::Word | Notation::Byte, _) => "a word".into(),
+            (Notation::Word, _) => "a word".into(),
+            (Notation::Byte, _) => return "one byte".into(),
+            (Notation::Exponent, Some(decimals)) => {
+                format!("{} and an exponent", crate::text::counted(decimals + 1, "digit"))
+            }
             (Notation::Exponent, _) => "a number with an exponent".into(),
             (_, Some(0)) => "a whole number".into(),
             (_, Some(decimals)) => format!("a number with {}", crate::text::counted(decimals, "decimal")),

@@ -9,5 +9,5 @@ mod token;
 pub use format::{Format, Notation};
 pub use parse::{BadPattern, Scope};
 pub use print::{Unprintable, is_same};
-pub use read::{Captured, Hole, Mismatch};
+pub use read::{Captured, Hole, Mismatch, value_of};
 pub use token::{Pattern, Target, Token};

@@ -20,7 +20,7 @@ pub enum BadPattern {
     Unopened(usize),
     #[error("there is no field '{}'. {choices} To pass over a part, write {{=EXAMPLE}}", excerpt(name))]
     UnknownField { name: String, choices: String },
-    #[error("'{}' is no format. Use one such as .2f, +07.2f, 8f, .3E, d, 06d, 04X, 08b or 2s", excerpt(.0))]
+    #[error("'{}' is no format. Use one such as .2f, +07.2f, 8f, .3E, d, 06d, 04X, 08b, 2s or c", excerpt(.0))]
     Format(String),
     #[error(
         "{0} and {1} are side by side, so it is not clear where one ends. Give the first a width, as in {{name:04d}}"
@@ -53,7 +53,7 @@ impl Pattern {
         if written.len() > LONGEST_PATTERN {
             return Err(BadPattern::TooLong);
         }
-        let mut pattern = Pattern { tokens: vec![], is_text: scope.is_text };
+        let mut pattern = Pattern { is_text: scope.is_text, ..Pattern::default() };
         let (mut rest, mut last_hole) = (written, "");
         while !rest.is_empty() {
             let column = written[..written.len() - rest.len()].chars().count() + 1;
@@ -114,8 +114,7 @@ fn hole(inside: &str, scope: Scope) -> Result<Token, BadPattern> {
     if !scope.is_text && !format.is_empty() {
         return Err(BadPattern::FormatInBytes);
     }
-    let parsed = Format::parse(format).filter(|it| it.notation != Notation::Byte);
-    let format = parsed.ok_or_else(|| BadPattern::Format(format.into()))?;
+    let format = Format::parse(format).ok_or_else(|| BadPattern::Format(format.into()))?;
     let target = match (name, scope.value, scope.fields.get_index_of(name)) {
         ("address", ..) if matches!(scope.addresses, Addresses::Letters(_)) => {
             return Ok(Token::Hole(Target::Address, Format { width: Some(1), notation: Notation::Word, ..format }));

@@ -4,7 +4,7 @@ use super::format::{Format, Notation};
 use super::read::{address_coding, takes_words};
 use super::token::{Pattern, Target, Token};
 use crate::drivers::simulation::put;
-use crate::model::{Coding, DataType, EncodeError, Field, FieldId, Meaning, Profile, Reason, TypeClass, Value};
+use crate::model::{Coding, DataType, EncodeError, FieldId, Meaning, Profile, Reason, TypeClass, Value};
 
 /// The value of this hole does not fit it.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -22,7 +22,7 @@ impl Pattern {
                     let own = match target {
                         Target::Address => self.address(profile, format, address),
                         Target::Field(id) => {
-                            self.field(&profile.fields[id], format, values.get(id).unwrap_or(&Value::NOT_READ))
+                            self.field(self.coding(profile, id), format, values.get(id).unwrap_or(&Value::NOT_READ))
                         }
                     };
                     let own = own.ok_or(Unprintable(target, format))?;
@@ -56,19 +56,22 @@ impl Pattern {
             let mut bytes = vec![0; coding.kind.width];
             return coding.encode(&Value::Int(address.into()), &mut bytes).ok().map(|()| bytes);
         }
-        if format.notation == Notation::Word {
+        if matches!(format.notation, Notation::Word | Notation::Byte) {
             Some(vec![address])
         } else {
             format.write_integer(address.into()).map(Vec::from)
         }
     }
 
-    fn field(&self, field: &Field, format: Format, value: &Value) -> Option<Vec<u8>> {
-        if self.is_text {
-            return spell(&field.coding, format, value).map(Vec::from);
+    fn field(&self, coding: &Coding, format: Format, value: &Value) -> Option<Vec<u8>> {
+        if format.notation == Notation::Byte {
+            let digits = spell(coding, Format { notation: Notation::Hex, width: None, ..format }, value)?;
+            return Some(vec![u8::from_str_radix(&digits, 16).ok()?]);
+        } else if self.is_text {
+            return spell(coding, format, value).map(Vec::from);
         }
-        let mut bytes = vec![0; field.coding.kind.width];
-        put(field, value, &mut bytes);
+        let mut bytes = vec![0; coding.kind.width];
+        put(coding, value, &mut bytes);
         Some(bytes)
     }
 }

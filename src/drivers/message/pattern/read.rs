@@ -6,7 +6,7 @@ use memchr::memmem;
 
 use super::format::{Format, Notation};
 use super::token::{Pattern, Target, Token};
-use crate::model::{Coding, CommSetting, DataType, Meaning, Profile, Reason, TypeClass, Value};
+use crate::model::{Coding, CommSetting, DataType, FieldId, Meaning, Profile, Reason, TypeClass, Value};
 use crate::text::from_device;
 
 #[derive(Clone, Debug)]
@@ -22,6 +22,12 @@ pub struct Captured {
     pub holes: Vec<Hole>,
     /// How many bytes matched.
     pub length: usize,
+}
+
+impl Captured {
+    pub fn range_of(&self, field: FieldId) -> Range<usize> {
+        self.holes.iter().find(|hole| hole.target == Target::Field(field)).map_or(0..0, |hole| hole.range.clone())
+    }
 }
 
 /// At this byte, the token of this index did not match. If the index is past the last, the line should have ended.
@@ -75,11 +81,9 @@ impl Pattern {
                 Token::Hole(target, format) => {
                     let (length, value) = match (*target, self.is_text) {
                         (Target::Address, true) => address(*format, rest),
-                        (Target::Field(id), true) => {
-                            spelt(&profile.fields[id].coding, *format, rest, following.first())
-                        }
+                        (Target::Field(id), true) => spelt(self.coding(profile, id), *format, rest, following.first()),
                         (Target::Address, false) => coded(&address_coding(profile), rest),
-                        (Target::Field(id), false) => coded(&profile.fields[id].coding, rest),
+                        (Target::Field(id), false) => coded(self.coding(profile, id), rest),
                     }
                     .ok_or(if self.is_text {
                         mismatch
@@ -118,7 +122,9 @@ fn coded(coding: &Coding, rest: &[u8]) -> Option<(usize, Value)> {
 }
 
 fn address(format: Format, rest: &[u8]) -> Option<(usize, Value)> {
-    if format.notation == Notation::Word {
+    if format.notation == Notation::Byte {
+        return rest.first().map(|it| (1, Value::Int((*it).into())));
+    } else if format.notation == Notation::Word {
         return rest
             .first()
             .filter(|it| it.is_ascii_alphabetic())
@@ -173,7 +179,10 @@ fn spelt(coding: &Coding, format: Format, rest: &[u8], next: Option<&Token>) -> 
 }
 
 /// `None` if `bytes` is not something that the field takes.
-fn value_of(coding: &Coding, format: Format, bytes: &[u8]) -> Option<Value> {
+pub fn value_of(coding: &Coding, format: Format, bytes: &[u8]) -> Option<Value> {
+    if let (Notation::Byte, [byte]) = (format.notation, bytes) {
+        return number_of(coding, Format { notation: Notation::Hex, ..format }, &format!("{byte:X}"));
+    }
     let trimmed = bytes.trim_ascii();
     let word = |spelt: &[u8]| coding.spelling.words.iter().find(|word| word.1.as_bytes() == spelt).map(|word| word.0);
     match &coding.meaning {

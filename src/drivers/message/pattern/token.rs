@@ -1,13 +1,15 @@
 //! What a pattern is made of.
 
 use super::format::Format;
-use crate::model::FieldId;
+use crate::model::{Coding, FieldId, Profile};
 
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default)]
 pub struct Pattern {
     pub tokens: Vec<Token>,
     /// A binary pattern gives only the first bytes of a reply.
     pub is_text: bool,
+    /// For a setting that is sent in another way than it is read.
+    pub sent_as: Option<(FieldId, Coding)>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -32,6 +34,10 @@ impl Pattern {
             Token::Hole(Target::Field(id), format) => Some((id, format)),
             _ => None,
         })
+    }
+
+    pub fn coding<'a>(&'a self, profile: &'a Profile, id: FieldId) -> &'a Coding {
+        self.sent_as.as_ref().filter(|own| own.0 == id).map_or(&profile.fields[id].coding, |own| &own.1)
     }
 
     pub fn has_address(&self) -> bool {

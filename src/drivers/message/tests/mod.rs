@@ -1,4 +1,10 @@
-//! Fixed frames on fixed bytes, and from their simulator.
+//! Messages on fixed bytes, against devices that are played by hand, and from their simulator.
 
+mod binary;
+mod mistakes;
+mod patterns;
 mod profiles;
+mod shapes;
 mod simulator;
+mod soak;
+mod traps;

@@ -75,7 +75,7 @@ impl Server {
         for (field, value) in profile.fields.iter().zip(&values) {
             for block in registers_of(field) {
                 if let Ok(mut bytes) = self.image.bytes(block) {
-                    put(field, value, &mut bytes);
+                    put(&field.coding, value, &mut bytes);
                     self.image.put_bytes(block, &bytes);
                 }
             }

@@ -1,6 +1,7 @@
 //! Modbus on fixed bytes, and against its simulator.
 
 mod ascii;
+mod computed;
 mod frames;
 mod gateway;
 mod profiles;
