@@ -15,6 +15,8 @@ pub type FieldId = usize;
 #[derive(Clone, Debug, Default)]
 pub struct Field {
     pub name: String,
+    /// What its values went by until the device named them.
+    pub former_name: Option<String>,
     pub label: String,
     pub unit: String,
     pub description: String,

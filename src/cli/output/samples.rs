@@ -66,12 +66,9 @@ impl SamplePrinter {
 
     /// The fields of `device` that it is too late to give a column, once the header has been printed.
     pub fn add_columns(&mut self, device: &Device) -> Vec<String> {
-        let names = device
-            .fields
-            .iter()
-            .map(|&id| &device.profile.fields[id].name)
-            .filter(|name| !self.columns.contains(*name));
-        let names: Vec<String> = names.cloned().collect();
+        let fields = device.fields.iter().map(|&id| &device.profile.fields[id]);
+        let names: Vec<String> =
+            fields.filter(|field| self.column_of(field).is_none()).map(|field| field.name.clone()).collect();
         if self.started && self.has_header() {
             return names;
         }
@@ -80,6 +77,11 @@ impl SamplePrinter {
             self.describe(&device);
         }
         vec![]
+    }
+
+    fn column_of(&self, field: &Field) -> Option<usize> {
+        let former = || self.columns.get_index_of(field.former_name.as_ref().filter(|_| self.started)?);
+        self.columns.get_index_of(&field.name).or_else(former)
     }
 
     pub fn has_header(&self) -> bool {
@@ -104,7 +106,9 @@ impl SamplePrinter {
                 write_cell(&mut prefix, &text, separator);
             }
             let mut cells = vec![(vec![separator], None); self.columns.len()];
-            for (column, id) in device.fields.iter().filter_map(|id| Some((self.columns.get_index_of(name(id))?, id))) {
+            for (column, id) in
+                device.fields.iter().filter_map(|id| Some((self.column_of(&device.profile.fields[*id])?, id)))
+            {
                 cells[column].1 = Some(*id);
             }
             cells

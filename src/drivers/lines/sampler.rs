@@ -1,7 +1,7 @@
 //! Makes fields from the lines that are heard, and a sample of each line.
 
 use super::parse::{Cell, MOST_FIELDS, Parsed, Reading, parse};
-use super::schema::{Lines, NewField, extended, spec_of};
+use super::schema::{Lines, NewField, column_name, extended, spec_of};
 use crate::framing::Sampler;
 use crate::model::{Device, Event, Field, Frame, LogEvent, Profile, Reason, Sample, TypeClass, Value, Verdict};
 use crate::profile::input::plain_unit;
@@ -50,7 +50,7 @@ fn without_places(mut parsed: Parsed) -> Parsed {
 pub fn name_columns(spec: &Lines, row: &mut [Reading]) {
     let names = spec.names_for(row.len());
     for (index, reading) in row.iter_mut().enumerate() {
-        reading.key = names.map_or_else(|| format!("value{}", index + 1), |names| names[index].clone());
+        reading.key = names.map_or_else(|| column_name(index), |names| names[index].clone());
     }
 }
 
@@ -92,7 +92,10 @@ impl LineSampler {
         }
         self.columns = Some(count);
         name_columns(spec, row);
-        let (names, _) = header?;
+        let Some((names, _)) = header else {
+            // A header of another width no longer holds.
+            return (![0, count].contains(&spec.columns[1].len())).then(Vec::new);
+        };
         row.iter_mut().zip(&names).for_each(|(it, (name, unit))| (it.key, it.unit) = (name.clone(), unit.clone()));
         Some(names.into_iter().map(|(name, _)| name).collect()).filter(|names| *names != spec.columns[1])
     }

@@ -131,6 +131,10 @@ impl ProtocolSchema for Schema {
             return Ok(());
         }
         field.place = Place::Sample;
+        let (key, header) = (self.0.keys[id].as_ref(), &self.0.columns[1]);
+        field.former_name = header.iter().position(|name| Some(name) == key).map(column_name);
+        let is_renamed = !self.0.is_named_only[id] && (0..header.len()).any(|index| key == Some(&column_name(index)));
+        field.hidden |= is_renamed && field.former_name.is_none();
         require(field.coding.kind.class.is_digits() || field.coding.kind.class == TypeClass::Text, BadKey::Type)?;
         require(field.setting.is_none(), BadKey::Write)
     }
@@ -138,6 +142,11 @@ impl ProtocolSchema for Schema {
     fn complete_action(&self, _: usize, _: &mut Action) -> Result<(), BadKey> {
         Err(BadKey::Write)
     }
+}
+
+/// Of a bare column that nothing names.
+pub fn column_name(index: usize) -> String {
+    format!("value{}", index + 1)
 }
 
 pub struct NewField<'a> {

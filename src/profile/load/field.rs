@@ -54,6 +54,7 @@ fn build(
         primary: written.primary,
         identity: written.identity,
         hidden: written.hidden,
+        former_name: None,
         alarm: written.alarm.map(|limits| limits.check()).transpose()?,
         range: written.range,
         ..Field::default()

@@ -14,6 +14,8 @@ use crate::time::{Time, millis};
 const MAX_HISTORIES: usize = 256;
 const CHECKPOINTS: usize = 6;
 const MAX_LOG: usize = 100;
+/// How many of a field's values show how many decimals it has.
+const FIRST_VALUES: u64 = 100;
 /// How long a field that has been heard only once counts as fresh.
 const FIRST_GAP: Duration = millis(5000);
 
@@ -41,6 +43,8 @@ struct Arrivals {
     /// The longest that it has lately gone without one.
     gap: Option<Duration>,
     count: u64,
+    /// The most decimals that its first values had, where the device chooses them.
+    decimals: usize,
 }
 
 impl Arrivals {
@@ -54,6 +58,11 @@ impl Arrivals {
         let allowed = self.gap.map_or(FIRST_GAP, |gap| gap.mul_f32(2.5).max(millis(500)));
         self.last.map(|last| now - last).filter(|age| *age > allowed)
     }
+}
+
+/// `None` if it has an exponent.
+fn decimals_in(number: &str) -> Option<usize> {
+    (!number.contains('e')).then(|| number.split_once('.').map_or(0, |(_, decimals)| decimals.len()))
 }
 
 #[derive(Clone)]
@@ -139,8 +148,12 @@ impl WatchedDevice {
             let number = if let Value::Bool(on) = value { Some(u8::from(*on).into()) } else { value.number() };
             history.add(sample.time, number);
         }
-        for ((held, arrivals), value) in self.values.iter_mut().zip(&mut self.arrivals).zip(sample.values) {
+        let fields = self.device.profile.fields.iter().zip(&mut self.arrivals);
+        for ((held, (field, arrivals)), value) in self.values.iter_mut().zip(fields).zip(sample.values) {
             if !value.is_elsewhere() {
+                if arrivals.count < FIRST_VALUES && field.coding.kind.class.is_digits() && value.number().is_some() {
+                    arrivals.decimals = arrivals.decimals.max(decimals_in(&field.format(&value)).unwrap_or(0));
+                }
                 *held = value;
                 arrivals.add(sample.time);
                 // The rate is that of the most frequent field.
@@ -153,6 +166,15 @@ impl WatchedDevice {
             self.update_rate(sample.time);
         }
         (self.sampled, self.problem, self.offline) = (Some(sample.time), None, false);
+    }
+
+    /// A field's value, with the trailing zeros that keep its decimal point still.
+    pub fn format(&self, id: FieldId) -> String {
+        let (text, wanted) = (self.field(id).format(&self.values[id]), self.arrivals[id].decimals);
+        match decimals_in(&text).filter(|own| *own < wanted && self.values[id].number().is_some()) {
+            Some(own) => format!("{text}{}{}", if own == 0 { "." } else { "" }, "0".repeat(wanted - own)),
+            None => text,
+        }
     }
 
     /// How old a field's value is, if its own message has stopped coming while others go on.

@@ -18,12 +18,12 @@ pub struct Columns {
 impl Columns {
     /// If room is short, labels are cut and numbers never are.
     pub fn of(watched: &WatchedDevice, ids: &[FieldId], room: u16) -> Columns {
-        let fields = || ids.iter().map(|id| (watched.field(*id), &watched.values[*id]));
+        let fields = || ids.iter().map(|id| watched.field(*id));
         let numbers =
-            fields().filter(|(_, value)| value.number().is_some()).map(|(field, value)| width(&field.format(value)));
+            ids.iter().filter(|id| watched.values[**id].number().is_some()).map(|id| width(&watched.format(*id)));
         let value = numbers.fold(MIN_VALUE_WIDTH, u16::max);
-        let unit = fields().map(|(field, _)| width(&field.unit)).max().unwrap_or(0).min(10);
-        let label = fields().map(|(field, _)| width(&label(field))).max().unwrap_or(0);
+        let unit = fields().map(|field| width(&field.unit)).max().unwrap_or(0).min(10);
+        let label = fields().map(|field| width(&label(field))).max().unwrap_or(0);
         Columns { label: label.min(room.saturating_sub(value + unit + 2)), value, unit }
     }
 
@@ -59,7 +59,7 @@ impl Columns {
             style if field.primary => style.bold(),
             style => style,
         };
-        let text = field.format(value);
+        let text = watched.format(id);
         match value {
             Value::Absent(why) => {
                 canvas.put_right(number, Span::styled("–", theme.dim));
