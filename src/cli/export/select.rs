@@ -23,10 +23,11 @@ pub fn devices_and_span(mut reader: FileReader) -> Result<(Vec<Arc<Device>>, Ran
                 for device in &setup.devices {
                     let identity = (device.id, device.address, device.chosen.clone());
                     let (_, known) = devices.entry(identity).or_insert((port, device.clone()));
-                    // One that learns its fields only ever gains them.
-                    if device.profile.protocol.learns_fields {
-                        *known = device.clone();
-                    }
+                    // One that learns its fields only ever gains them, but hides a column's number once it has a name.
+ if device.profile.protocol.learns_fields {
+ let fields: indexmap::IndexSet<_> = known.fields.iter().chain(&device.fields).copied().collect();
+ *known = Arc::new(Device { fields: fields.into_iter().collect(), ..Device::clone(device) });
+ }
                 }
             }
             Err(error) if devices.is_empty() => return Err(error),
