@@ -8,7 +8,7 @@ use super::frame_section::{BadFrame, check_offset};
 use super::load_exchanges::{Builder, Source};
 use super::messages::Messages;
 use super::pattern::{Format, Notation, Pattern, Scope};
-use super::schema::{BadMessage, File};
+use super::schema::{BadMessage, File, Names};
 use super::self_check;
 use super::spec::{Cause, FAMILY, Purpose, Spec, Wire};
 use crate::bus::with_driver;
@@ -123,8 +123,23 @@ struct Schema<'a> {
 
 impl Schema<'_> {
     fn place_in_frame(&mut self, id: FieldId, field: &Field, at: u16) -> Result<(), BadMessage> {
+        match &self.written.fields[id].messages {
+            Some(Names::One(name)) => self.place_in_message(id, field, at, Some(name)),
+            Some(Names::Several(names)) if !names.is_empty() => {
+                names.iter().try_for_each(|name| self.place_in_message(id, field, at, Some(name)))
+            }
+            _ => self.place_in_message(id, field, at, None),
+        }
+    }
+
+    fn place_in_message(
+        &mut self,
+        id: FieldId,
+        field: &Field,
+        at: u16,
+        wanted: Option<&str>,
+    ) -> Result<(), BadMessage> {
         let Wire::Binary(format) = &self.spec.wire else { return Err(BadMessage::OffsetInText) };
-        let wanted = self.written.fields[id].message.as_deref();
         let with_values = || (0..self.spec.messages.len()).filter(|&id| self.spec.messages[id].gives_values());
         let is_start =
             |id: &usize| self.spec.exchanges.iter().any(|it| it.purpose == Purpose::Once && it.replies().contains(id));
@@ -216,8 +231,8 @@ impl ProtocolSchema for Schema<'_> {
         let keys = &self.written.fields[id];
         match keys.at {
             Some(at) => self.place_in_frame(id, field, at)?,
-            None if keys.message.is_some() && self.is_text() => return Err(BadMessage::OffsetInText),
-            None => require(keys.message.is_none(), BadFrame::NoOffset)?,
+            None if keys.messages.is_some() && self.is_text() => return Err(BadMessage::OffsetInText),
+            None => require(keys.messages.is_none(), BadFrame::NoOffset)?,
         }
         if field.sets() == Some(CommSetting::Address) {
             self.limit_address(field);

@@ -44,10 +44,17 @@ pub struct MessageKeys {
 }
 
 #[derive(Deserialize)]
+#[serde(untagged, expecting = "a message's name in quotes, or a list of them")]
+pub enum Names {
+    One(String),
+    Several(Vec<String>),
+}
+
+#[derive(Deserialize)]
 pub struct FieldKeys {
     pub at: Option<u16>,
     #[serde(rename = "in")]
-    pub message: Option<String>,
+    pub messages: Option<Names>,
     pub setting: Option<SendKeys>,
 }
 
