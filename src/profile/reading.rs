@@ -67,6 +67,12 @@ fn unmet(condition: &Condition, fields: &[Field], values: &[Value]) -> Option<Re
             return Some(Reason::Given(format!("{} {why}", fields[condition.field].name).into()));
         }
         (Test::Is(wanted), _) => value == wanted,
+        // A word that the profile does not know may be that state, damaged.
+        (Test::IsNot(unwanted), Value::Text(word))
+            if let Meaning::States(states) = &fields[condition.field].coding.meaning =>
+        {
+            value != unwanted && states.iter().any(|state| state.1 == *word)
+        }
         (Test::IsNot(unwanted), _) => value != unwanted,
         (Test::Has(flag), Value::Flags(raised)) => raised.contains(flag),
         // A word that the profile does not know may be that flag, damaged.
