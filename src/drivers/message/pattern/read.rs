@@ -86,6 +86,10 @@ impl Pattern {
                     } else {
                         Mismatch { at: bytes.len(), ..mismatch }
                     })?;
+                    // Straight after another hole, nothing marks it as empty, and a line that has lost a byte would fit.
+                    if length == 0 && format.width.is_some() && matches!(self.tokens[..index], [.., Token::Hole(..)]) {
+                        return Err(mismatch);
+                    }
                     if *target == Target::Address {
                         let number = value.number().and_then(|number| u8::try_from(number as i64).ok());
                         captured.address = Some(
