@@ -94,7 +94,13 @@ impl SimulatedValues {
         for condition in profile.fields.iter().flat_map(|field| &field.valid) {
             match (&condition.test, &mut values[condition.field]) {
                 (Test::Is(wanted), value) => *value = wanted.clone(),
-                (Test::Has(flag), Value::Flags(raised)) => raised.push(flag.clone()),
+                (Test::Has(flag), Value::Flags(raised)) => {
+                    // Each once, and in the order in which they are read back.
+                    if let Meaning::Flags { names, .. } = &profile.fields[condition.field].coding.meaning {
+                        let names = names.iter().map(|name| name.1.clone());
+                        *raised = names.filter(|name| name == flag || raised.contains(name)).collect();
+                    }
+                }
                 (Test::Has(flag), value) => *value = Value::Flags(vec![flag.clone()]),
                 (Test::IsNot(unwanted), value) if value == unwanted => {
                     if let Meaning::States(states) = &profile.fields[condition.field].coding.meaning {
