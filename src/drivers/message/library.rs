@@ -5,4 +5,7 @@ macro_rules! library {
 }
 
 /// Each with its name.
-pub const PROFILES: &[(&str, &str)] = library!("svs");
+pub const PROFILES: &[(&str, &str)] = library!(
+    "svs" "nmea" "ubx" "alicat" "pfeiffer-ppt100" "mt-sics" "kern" "lakeshore" "julabo" "adam-4000" "scpi-supply"
+    "mh-z19" "pms5003" "sds011" "sps30"
+);

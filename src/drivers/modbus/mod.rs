@@ -45,6 +45,8 @@ impl Loader for ModbusFamily {
             ("ep5000", include_str!("../../../profiles/ep5000.toml")),
             ("vts-co2", include_str!("../../../profiles/vts-co2.toml")),
             ("tmd-t4", include_str!("../../../profiles/tmd-t4.toml")),
+            ("sdm120", include_str!("../../../examples/sdm120.toml")),
+            ("pzem-004t", include_str!("../../../examples/pzem-004t.toml")),
             ("modbus", include_str!("../../../profiles/modbus.toml")),
             ("modbus-ascii", include_str!("../../../profiles/modbus-ascii.toml")),
         ]
