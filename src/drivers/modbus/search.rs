@@ -48,7 +48,8 @@ fn read(address: u8, table: Table, count: u16) -> Request {
 /// The delay before a request is the longest that any model at this baud needs, if it serves that function.
 fn sweep(scan: &Scan, line: Line, pass: Pass, requests: Vec<Request>) -> Sweep {
     let delay_among = |counts: fn(&Profile) -> bool| {
-        let models = scan.profiles.iter().filter(|profile| ships_at(profile, line) && counts(profile));
+        let own = scan.profiles.iter().filter(|profile| profile.protocol.family == FAMILY);
+        let models = own.filter(|profile| ships_at(profile, line) && counts(profile));
         let needed = models.map(|profile| profile.timing.request_delay).max().unwrap_or_default();
         // A prompt device needs some time to begin its reply, or the next request would collide with it.
         (needed.max(millis(15)) + Duration::from_micros(500)).max(line.frame_gap() * 2)
