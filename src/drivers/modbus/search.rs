@@ -103,7 +103,11 @@ impl Search for ModbusSearch {
     fn sweeps(&self, scan: &Scan, transport: Transport) -> Vec<Sweep> {
         let lines = ranked_lines(scan, transport, &BAUDS, |line| line.check_binary().is_ok());
         let first_register = |device: &Device| {
-            let block = if adu_of(&device.profile) == Adu::Rtu { block_of(&nth_read(device, 0)) } else { None };
+            // A built-in model that a scan could not name is not worth the wait at each of its bauds.
+            let profile = &device.profile;
+            let is_sought =
+                profile.origin != Origin::BuiltIn || profile.protocol.is_generic() || !checks(profile).is_empty();
+            let block = if is_sought && adu_of(profile) == Adu::Rtu { block_of(&nth_read(device, 0)) } else { None };
             block.map(|block| read_request(device.address, Block { count: 1, ..block }))
         };
         let factory = factory_requests(scan, transport, FAMILY, &lines, first_register).into_iter();
