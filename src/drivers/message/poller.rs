@@ -80,7 +80,12 @@ impl Poller for MessagePoller {
         }
         let has_started = asker.start(true, if is_offline { Retry::Never } else { Retry::AsPoll }).await?;
         if has_started && !is_offline {
-            bus.sleep(device.profile.timing.interval.min(FIRST_PAUSE)).await?;
+            let pause = device.profile.timing.interval.min(FIRST_PAUSE);
+            bus.sleep(pause).await?;
+            // The next poll is nearly due, and a device that has a reading only so often would have none for it.
+            if device.timing.interval < pause * 2 {
+                return Ok(());
+            }
         }
         // Each retry asks for another message, since it may be only some that get no answer.
         if is_offline && let Some(&id) = exchanges.get(self.retries % exchanges.len().max(1)) {
