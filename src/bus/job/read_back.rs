@@ -81,6 +81,8 @@ async fn verify(bus: &BusHandle, device: &Device, step: &Step, sent: &WriteReply
     {
         let may_be_key = sent.is_ok() && held.iter().all(|(_, value)| value.number() == Some(0.0));
         let advice = if may_be_key { ". For a register that always reads 0, use --no-verify" } else { "" };
+        let hint = held.iter().find_map(|(id, _)| device.profile.fields[*id].setting.as_ref()?.if_ignored.as_ref());
+        let advice = hint.filter(|_| sent.is_ok()).map_or(advice.into(), |hint| format!(". {hint}"));
         not_taken(sent, &format!("{holds}{advice}"))
     } else if held.iter().any(|(id, _)| before.values[*id].is_absent()) {
         (Outcome::Unknown, format!("the device holds {holds}, which is not what was sent"))
