@@ -1,5 +1,6 @@
 //! probetop against other people's programs. `.ci/run` installs them.
 
+mod instruments;
 mod mbpoll;
 mod pymodbus;
 mod recordings;
