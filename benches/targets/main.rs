@@ -5,6 +5,7 @@
 
 mod files;
 mod gauge;
+mod lines;
 mod polling;
 mod screen;
 mod source;
@@ -13,9 +14,10 @@ mod streams;
 #[path = "../../tests/binary/support/mod.rs"]
 mod support;
 
-const BENCHMARKS: [(&str, fn()); 13] = [
+const BENCHMARKS: [(&str, fn()); 14] = [
     ("cpu", streams::cpu),
     ("scale", streams::scale),
+    ("lines", lines::cpu),
     ("bytes", screen::bytes),
     ("keys", screen::keys),
     ("start", screen::start),

@@ -1,4 +1,4 @@
-//! 1 kHz ID2HP streams from the benchmark itself, which knows when each frame was written.
+//! Streams from the benchmark itself, which knows when each frame was written. By default they are an ID2HP's, at 1 kHz.
 
 use std::io::Write;
 use std::sync::Arc;
@@ -29,6 +29,10 @@ pub struct Streams {
 
 impl Streams {
     pub fn start(count: usize) -> Streams {
+        Streams::of(count, 1000, frame)
+    }
+
+    pub fn of(count: usize, per_second: u32, frame: fn(usize) -> Vec<u8>) -> Streams {
         let (mut lines, stopped): (Vec<_>, _) =
             ((0..count).map(|_| Pty::line()).collect(), Arc::new(AtomicBool::new(false)));
         let (paths, is_stopped) = (lines.iter().map(|line| line.path.clone()).collect(), stopped.clone());
@@ -36,7 +40,8 @@ impl Streams {
             let (began, mut written) = (Instant::now(), vec![]);
             while !is_stopped.load(Ordering::Relaxed) {
                 let bytes = frame(written.len());
-                std::thread::sleep(Duration::from_millis(written.len() as u64).saturating_sub(began.elapsed()));
+                let due = Duration::from_secs(written.len() as u64) / per_second;
+                std::thread::sleep(due.saturating_sub(began.elapsed()));
                 // As on a real line, what nobody reads in time is lost.
                 lines.iter_mut().for_each(|line| drop(line.master.write(&bytes)));
                 written.push(Timestamp::now());

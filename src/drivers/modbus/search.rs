@@ -48,7 +48,8 @@ fn read(address: u8, table: Table, count: u16) -> Request {
 /// The delay before a request is the longest that any model at this baud needs, if it serves that function.
 fn sweep(scan: &Scan, line: Line, pass: Pass, requests: Vec<Request>) -> Sweep {
     let delay_among = |counts: fn(&Profile) -> bool| {
-        let models = scan.profiles.iter().filter(|profile| ships_at(profile, line) && counts(profile));
+        let own = scan.profiles.iter().filter(|profile| profile.protocol.family == FAMILY);
+        let models = own.filter(|profile| ships_at(profile, line) && counts(profile));
         let needed = models.map(|profile| profile.timing.request_delay).max().unwrap_or_default();
         // A prompt device needs some time to begin its reply, or the next request would collide with it.
         (needed.max(millis(15)) + Duration::from_micros(500)).max(line.frame_gap() * 2)
@@ -102,7 +103,11 @@ impl Search for ModbusSearch {
     fn sweeps(&self, scan: &Scan, transport: Transport) -> Vec<Sweep> {
         let lines = ranked_lines(scan, transport, &BAUDS, |line| line.check_binary().is_ok());
         let first_register = |device: &Device| {
-            let block = if adu_of(&device.profile) == Adu::Rtu { block_of(&nth_read(device, 0)) } else { None };
+            // A built-in model that a scan could not name is not worth the wait at each of its bauds.
+            let profile = &device.profile;
+            let is_sought =
+                profile.origin != Origin::BuiltIn || profile.protocol.is_generic() || !checks(profile).is_empty();
+            let block = if is_sought && adu_of(profile) == Adu::Rtu { block_of(&nth_read(device, 0)) } else { None };
             block.map(|block| read_request(device.address, Block { count: 1, ..block }))
         };
         let factory = factory_requests(scan, transport, FAMILY, &lines, first_register).into_iter();

@@ -1,9 +1,13 @@
 //! Messages on fixed bytes, against devices that are played by hand, and from their simulator.
 
 mod binary;
+mod captures;
+mod library;
+mod manuals;
 mod mistakes;
 mod patterns;
 mod profiles;
+mod script;
 mod shapes;
 mod simulator;
 mod soak;
