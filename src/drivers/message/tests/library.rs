@@ -2,11 +2,13 @@
 
 use super::script::samples;
 use crate::bus::tests::jobs::{POLLING, alone, bench, expect, held, is_write};
-use crate::bus::tests::seen::{log_events, requests, sample_times};
+use crate::bus::tests::seen::{log_events, mistaken, requests, sample_times};
 use crate::drivers::message::library::PROFILES;
+use crate::files::profiles::Profiles;
 use crate::model::{
-    LogEvent,
+    Event, Finding, Job, LogEvent,
     Outcome::{self, Accepted, Refused, Verified},
+    Scan,
 };
 use crate::testing::{bytes, profile};
 use crate::time::millis;
@@ -149,5 +151,29 @@ fn the_sps30_is_started_once_and_never_asked_before_it_has_a_new_reading() {
     assert!(
         sample_times(&rig, 0).len() >= 4 && sent.array_windows().all(|[a, b]| b.0 - a.0 > millis(1100)),
         "{sent:?}"
+    );
+}
+
+#[test]
+fn a_scan_names_each_device_that_talks_unasked() {
+    let profiles: Vec<_> = Profiles::built_in().iter().cloned().collect();
+    let found = |name: &str| {
+        let mut rig = mistaken(&[], &[name], &[]);
+        rig.job(Job::Scan(Scan { profiles: profiles.clone(), listen: millis(3000), ..Scan::default() }));
+        let target = |event: &Event| match event {
+            Event::Scan(_, Finding::Found { device, .. }) => Some(device.target()),
+            _ => None,
+        };
+        rig.events.iter().filter_map(target).collect::<String>()
+    };
+    assert_eq!(
+        ["nmea", "kern", "ubx", "pms5003", "sds011"].map(found),
+        [
+            "nmea@/bench,4800,8N1",
+            "kern@/bench,1200,8N2",
+            "ubx@/bench,9600,8N1",
+            "pms5003@/bench,9600,8N1",
+            "sds011@/bench,9600,8N1"
+        ]
     );
 }
