@@ -89,7 +89,8 @@ impl Decoder {
             }
         };
         let (id, learns) = (device.id, device.profile.protocol.learns_fields);
-        if !frame.is_answer() && !(frame.is_unsolicited() && frame.verdict.is_good()) {
+        let has_values = frame.is_answer() || (frame.is_unsolicited() && frame.verdict.is_good());
+        if !has_values {
             return sampler.observe(device, frame, self.setup.listening, emit);
         } else if learns && let Some(profile) = sampler.learn(&device.profile, frame) {
             // Such a device has its port to itself.

@@ -22,6 +22,8 @@ struct Port {
     setup: Arc<Setup>,
     line: Line,
     decoder: Decoder,
+    /// Whether its next note of the line, and of the link, only repeats that of the run-up.
+    repeats: [bool; 2],
 }
 
 /// A place in a file, with all that is needed to go on decoding from there.
@@ -42,11 +44,19 @@ impl Bookmark {
                 setup: setup.clone(),
                 line: setup.first_line(),
                 decoder: drivers::families().decoder(setup.clone()),
+                repeats: [false; 2],
             };
             self.ports.entry(id).or_insert_with(new).setup = setup.clone();
         }
         let Some(port) = self.ports.get_mut(&id) else { return };
         match record.entry {
+            // The decoder would take these for a break, and lose the line of text that is under way.
+            Entry::Note(Note::Line(_)) if std::mem::take(&mut port.repeats[0]) => return,
+            Entry::Note(Note::Log(ref link @ (LogEvent::LinkUp | LogEvent::LinkDown { .. })))
+                if std::mem::take(&mut port.repeats[1]) =>
+            {
+                return emit(id, Event::Log(record.time, link.clone()));
+            }
             Entry::Note(Note::Line(line)) => port.line = line,
             // Registers read before a gap must not be taken as part of a poll round after it.
             Entry::Note(Note::Log(LogEvent::Dropped { .. })) => {
@@ -165,7 +175,11 @@ impl<R: Read> Reader<R> {
                         continue;
                     };
                     match stored.body {
-                        NoteBody::RunUp | NoteBody::Begin => in_run_up = matches!(stored.body, NoteBody::RunUp),
+                        NoteBody::RunUp => in_run_up = true,
+                        NoteBody::Begin => {
+                            in_run_up = false;
+                            self.here.ports.values_mut().for_each(|port| port.repeats = [true; 2]);
+                        }
                         NoteBody::Continued => self.settled = true,
                         _ => {}
                     }

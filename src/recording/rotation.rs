@@ -187,7 +187,7 @@ impl Carryover {
         port.now.update(record);
         match record.entry {
             Entry::Note(Note::Log(LogEvent::Dropped { .. })) => port.keep(0),
-            Entry::Note(Note::Log(_)) => {}
+            Entry::Note(Note::Log(ref event)) if !matches!(event, LogEvent::LinkUp) => {}
             _ => {
                 let length = queued.item.wire_bytes() as u64;
                 (port.bytes, port.memory_size) = (port.bytes + length, port.memory_size + queued.item.memory_size());

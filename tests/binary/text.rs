@@ -112,7 +112,7 @@ fn rotation_loses_no_line_and_each_file_knows_the_columns() {
         names.sort();
         names
     };
-    let record = lab.spawn("record lines@./sketch -o run.pcapng --rotate 1s");
+    let record = lab.spawn("record lines@./sketch -o run.pcapng --rotate-time 1s");
     wait_until("it rotates", || files().len() >= 2);
     has_reset.store(true, Ordering::Relaxed);
     wait_until("it rotates again", || files().len() >= 5);
@@ -133,7 +133,7 @@ fn a_port_that_talks_text_is_recognised_with_its_baud() {
     when_calm(|| {
         each([("lines", "115200"), ("lines", "9600"), ("nmea", "38400")], |(profile, baud)| {
             let lab = Lab::new();
-            let _sim = lab.sim("port", &format!("{profile},{baud}"));
+            let _sim = lab.sim("port", &format!("{profile} --baud {baud}"));
             lab.run("read ./port -n 1").ok().says(&format!("Found {profile}@./port,{baud},8N1"));
         });
     });

@@ -15,6 +15,12 @@ use crate::time::{Time, millis};
 
 /// Long enough to hear two whole frames of a stream that sends one a second.
 const LONG_DWELL: Duration = millis(2300);
+/// The longest pause that is waited out, of something that is known to talk.
+pub const LONGEST_PAUSE: Duration = millis(5500);
+/// What comes this soon after a change of line may have been received before it.
+const STALE: Duration = millis(20);
+/// The first of them may be only a part.
+const LINES_WANTED: usize = 3;
 
 /// Whether it is more than the stray bytes of a bus without bias.
 pub fn is_traffic(bytes: &[u8]) -> bool {
@@ -59,6 +65,31 @@ async fn overhear(scanner: &Scanner<'_>, line: Line, duration: Duration) -> Resu
     }
 }
 
+/// Adds to `heard` while it is text of too few lines to judge, and while it is next to nothing if `is_patient`.
+async fn hear_out(scanner: &Scanner<'_>, line: Line, mut heard: Vec<u8>, is_patient: bool) -> Result<Vec<u8>, Failure> {
+    let wants_more = |heard: &[u8]| {
+        let printable = heard.iter().filter(|byte| byte.is_ascii_graphic() || byte.is_ascii_whitespace()).count();
+        let ends = heard.windows(2).filter(|pair| !b"\r\n".contains(&pair[0]) && b"\r\n".contains(&pair[1])).count();
+        let is_short_text = printable * 10 >= heard.len() * 9 && ends < LINES_WANTED && heard.len() < 2048;
+        if is_traffic(heard) { is_short_text } else { is_patient }
+    };
+    let (began, mut last) = (scanner.bus.now(), scanner.bus.now());
+    while wants_more(&heard)
+        && scanner.bus.now() < (last + LONGEST_PAUSE).min(began + LONGEST_PAUSE * LINES_WANTED as u32)
+    {
+        let more = overhear(scanner, line, millis(100)).await?;
+        last = if more.iter().all(is_idle) { last } else { scanner.bus.now() };
+        heard.extend(more);
+    }
+    Ok(heard)
+}
+
+/// Only what is sent from now on.
+async fn hear_afresh(scanner: &Scanner<'_>, line: Line, dwell: Duration, is_patient: bool) -> Result<Vec<u8>, Failure> {
+    overhear(scanner, line, STALE).await?;
+    hear_out(scanner, line, overhear(scanner, line, dwell).await?, is_patient).await
+}
+
 /// Says whether anything else is sending, in which case we must not. That is heard at nearly any baud, if only as
 /// garbage, so the time is shared among the likeliest few.
 pub async fn hears_traffic(scanner: &mut Scanner<'_>) -> Result<bool, Failure> {
@@ -72,15 +103,9 @@ pub async fn hears_traffic(scanner: &mut Scanner<'_>) -> Result<bool, Failure> {
         scanner.progress(format!("Listening{}", scanner.transport.at(line)), dwell);
         let heard = overhear(scanner, line, dwell).await?;
         if is_traffic(&heard) {
+            let heard = hear_out(scanner, line, heard, false).await?;
             if !recognise_stream(scanner, line, &heard, dwell).await? {
-                // What looks like text at this baud is likely to be at this baud, and only slow.
-                let is_text = heard.iter().all(|byte| byte.is_ascii_graphic() || byte.is_ascii_whitespace());
-                let more = if is_text { overhear(scanner, line, LONG_DWELL).await? } else { vec![] };
-                if !recognise_master(scanner, line, &more)
-                    && !recognise_stream(scanner, line, &[heard, more].concat(), LONG_DWELL).await?
-                {
-                    identify_sender(scanner).await?;
-                }
+                identify_sender(scanner).await?;
             }
             return Ok(true);
         }
@@ -101,7 +126,7 @@ async fn listen_at_each_line(scanner: &mut Scanner<'_>) -> Result<(), Failure> {
     for dwell in dwells {
         for &line in &lines {
             scanner.progress(format!("Something is talking: listening{}", scanner.transport.at(line)), dwell);
-            let mut heard = overhear(scanner, line, dwell).await?;
+            let mut heard = hear_afresh(scanner, line, dwell, dwell == LONG_DWELL).await?;
             if dwell < dwells[1]
                 && frames(scanner.families, None, line, &heard)
                     .iter()
@@ -159,24 +184,19 @@ async fn recognise_stream(
     heard: &[u8],
     dwell: Duration,
 ) -> Result<bool, Failure> {
-    let Some(mut profile) = streaming_model(scanner, line, heard) else { return Ok(false) };
+    let Some(profile) = streaming_model(scanner, line, heard) else { return Ok(false) };
     if profile.protocol.is_usb || !scanner.transport.sets_line() {
         // USB carries no baud, and a bridge's is not ours to know.
         line = profile.line;
-    } else {
-        // Those frames may have been received at the previous line settings, and have been waiting in a buffer. And a virtual
-        // port gives them at any baud, so the profile's own is tried first.
-        let may_choose = scanner.scan.bauds.is_empty() && line != profile.line && profile.protocol.is_text;
-        let lines = may_choose.then_some(profile.line).into_iter().chain([line]);
-        let mut confirmed = None;
-        for line in lines {
-            if confirmed.is_none() {
-                confirmed =
-                    streaming_model(scanner, line, &overhear(scanner, line, dwell).await?).map(|model| (model, line));
-            }
+    } else if !profile.protocol.is_text {
+        // Those frames may have been received at the previous line settings, and have been waiting in a buffer.
+        if streaming_model(scanner, line, &overhear(scanner, line, dwell).await?).is_none() {
+            return Ok(false);
         }
-        let Some((again, at)) = confirmed else { return Ok(false) };
-        (profile, line) = (if profile.protocol.learns_fields { again } else { profile }, at);
+    } else if scanner.scan.bauds.is_empty() && line != profile.line {
+        // A virtual port gives its lines at any baud, and the profile's own is then the one to name.
+        let there = hear_afresh(scanner, profile.line, BRIEF_LISTEN / 4, true).await?;
+        line = streaming_model(scanner, profile.line, &there).map_or(line, |_| profile.line);
     }
     scanner.report(&profile, DeviceAddress::Sole, line, false);
     Ok(true)

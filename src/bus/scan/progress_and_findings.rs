@@ -24,6 +24,8 @@ pub struct Scanner<'a> {
     pub first_asked: HashMap<(DeviceAddress, u32), Time>,
     /// The latest reply from each address in this sweep that was no refusal.
     pub last_replies: HashMap<DeviceAddress, Frame>,
+    /// How often garbage has come that no request explains.
+    pub doubts: usize,
     id: JobId,
     pub found: Vec<(DeviceAddress, Line)>,
     /// The finds that were published. One device may be found at several lines.
@@ -46,6 +48,7 @@ impl<'a> Scanner<'a> {
             echoes: Echoes::new(transport),
             first_asked: HashMap::new(),
             last_replies: HashMap::new(),
+            doubts: 0,
             found: vec![],
             listed: vec![],
             hinted: vec![],

@@ -4,7 +4,7 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use super::listen::is_traffic;
+use super::listen::{LONGEST_PAUSE, is_traffic};
 use super::progress_and_findings::{BRIEF_LISTEN, Scanner};
 use super::search::{LATE_REPLY_WAIT, Pass, Sweep};
 use crate::bus::job::address_conflict::is_same_device;
@@ -180,14 +180,14 @@ async fn ask_again(
 }
 
 /// Late replies die away once we stop asking. A stream or another master's traffic does not.
-async fn rule_out_other_sender(scanner: &Scanner<'_>) -> Result<(), Failure> {
+async fn rule_out_other_sender(scanner: &mut Scanner<'_>) -> Result<(), Failure> {
     let _turn = scanner.bus.turn().await?;
-    for _ in 0..2 {
-        if !is_traffic(&scanner.bus.listen(BRIEF_LISTEN).await?) {
-            return Ok(());
-        }
-    }
-    Err(Failure::NeverSilent)
+    scanner.doubts += 1;
+    // Once is a stray reply. Twice may be something that prints a line every few seconds.
+    let second = if scanner.doubts == 2 && scanner.found.is_empty() { LONGEST_PAUSE } else { Duration::ZERO };
+    let is_busy = is_traffic(&scanner.bus.listen(BRIEF_LISTEN).await?);
+    let wait = if is_busy { second.max(BRIEF_LISTEN) } else { second };
+    if !wait.is_zero() && is_traffic(&scanner.bus.listen(wait).await?) { Err(Failure::NeverSilent) } else { Ok(()) }
 }
 
 /// Asks an address that has shown signs of life with a full timeout, and reports its model if it answers.

@@ -27,7 +27,7 @@ impl Family for LinesFamily {
 }
 
 impl Simulator for LinesFamily {
-    fn simulate(&self, now: Time, simulated: Simulated, _: &mut FaultInjector) -> Option<Box<dyn Instrument>> {
-        Some(Box::new(simulator::Sketch::new(now, simulated)?))
+    fn simulate(&self, now: Time, simulated: Simulated, faults: &mut FaultInjector) -> Option<Box<dyn Instrument>> {
+        Some(Box::new(simulator::Sketch::new(now, simulated, faults)?))
     }
 }

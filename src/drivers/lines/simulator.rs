@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::schema::{NewField, extended, spec_of};
-use crate::drivers::simulation::{FaultInjector, Instrument, Reply, Simulated, SimulatedValues};
+use crate::drivers::simulation::{Fault, FaultInjector, Instrument, Reply, Simulated, SimulatedValues};
 use crate::model::{Device, Value};
 use crate::time::{Time, millis};
 
@@ -19,13 +19,14 @@ pub struct Sketch {
 }
 
 impl Sketch {
-    pub fn new(now: Time, mut simulated: Simulated) -> Option<Sketch> {
+    pub fn new(now: Time, mut simulated: Simulated, faults: &mut FaultInjector) -> Option<Sketch> {
         if simulated.device.profile.fields.is_empty() {
             let usual = USUAL.map(|key| NewField { key, unit: "", is_word: false });
             simulated.device =
                 simulated.device.with_more_fields(extended(&simulated.device.profile, &usual, &[])?.into());
         }
-        Some(Sketch { values: SimulatedValues::new(now, &simulated), device: simulated.device, next: now })
+        let next = if faults.strikes(Fault::Cold) { now + simulated.device.timing.startup } else { now };
+        Some(Sketch { values: SimulatedValues::new(now, &simulated), device: simulated.device, next })
     }
 }
 

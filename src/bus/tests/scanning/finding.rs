@@ -5,8 +5,9 @@ use crate::bus::Policy;
 use crate::bus::tests::rig::{START, device};
 use crate::bus::tests::seen::{count, faults, frames, holding};
 use crate::drivers::parse_profile;
+use crate::drivers::simulation::Simulated;
 use crate::files::profiles::Profiles;
-use crate::model::{Device, Finding, Job, Scan, Verdict};
+use crate::model::{Device, Finding, Job, Line, Scan, Verdict};
 use crate::sim::bench::Bench;
 
 #[test]
@@ -232,5 +233,20 @@ fn devices_that_each_ignore_the_others_function_are_all_found_by_a_thorough_scan
     let bench = ["ep5000:20,9600,8N1", "vts-co2:22,9600,8N1"];
     for scan in [patient(at_9600(19..=23)), Scan { exhaustive: true, ..at_9600(19..=23) }] {
         assert_eq!(found(&scanned(&bench, &["ignore-functions"], scan)), bench);
+    }
+}
+
+#[test]
+fn a_sketch_is_found_at_its_baud_however_seldom_it_prints() {
+    let ways = [(10, None), (1000, None), (1000, Some("cold")), (2000, Some("cold")), (5000, None)];
+    for (baud, (interval, fault)) in [9600, 115_200, 57_600].into_iter().flat_map(|baud| ways.map(|way| (baud, way))) {
+        let mut device = Device { line: Line::n1(baud), ..device("lines") };
+        device.timing.interval = millis(interval);
+        let bench = Bench::new(START, vec![Simulated { device, pinned: vec![] }], faults(fault.as_slice()), 1);
+        let mut rig = Rig::on(vec![], bench, Policy::default());
+        rig.run(0.3);
+        rig.job(Job::Scan(usual()));
+        println!("A line every {interval} ms at {baud}, {fault:?}: {:.1} s", elapsed(&rig));
+        assert_eq!(found(&rig), [format!("lines,{baud},8N1")], "every {interval} ms, {fault:?}");
     }
 }
