@@ -2,12 +2,13 @@
 """Fills fuzz/corpus with seeds made from the repository's own vectors, profiles and examples."""
 
 import json
+import re
 from pathlib import Path
 
 FUZZ = Path(__file__).resolve().parent
 ROOT = FUZZ.parent
-# In the order of the built-in profiles: a wire input's first byte has a bit for each.
-PROFILES = ["id2hp-usb", "id2hp-rs485", "svs", "ep5000", "vts-co2", "tmd-t4", "modbus"]
+# A wire input's first byte has a bit for each.
+PROFILES = ["id2hp-usb", "id2hp-rs485", "svs", "ep5000", "vts-co2", "tmd-t4", "modbus", "modbus-ascii"]
 
 
 def seed(target, inputs):
@@ -24,6 +25,26 @@ def wire():
             head = [1 << PROFILES.index(vector["profile"]), link, request_kind, len(request)]
             yield bytes(head) + request + bytes([0, len(reply)]) + reply + bytes([3, 0])
     yield bytes.fromhex("40 01  01 0C 0001 0000 0006 02 03 0000 0001  00 0B 0001 0000 0005 02 03 02 1234")
+
+
+def messages():
+    def records(*pairs):
+        return b"".join(bytes([kind, len(data)]) + data for kind, data in pairs)
+
+    lines = [b"temp:21.5,rh:40\r\n", b"time,temp\n1,2.5\n", b'{"a": 1e3, "b": "on"}\n', b">x:1\n", b"Temp: 21.5 C\n"]
+    built_in = [*ROOT.glob("profiles/*.toml"), ROOT / "examples/sdm120.toml", ROOT / "examples/pzem-004t.toml"]
+    for number, path in enumerate(sorted(built_in, key=lambda path: path.stem)):
+        source = path.read_text()
+        talk = [(0, b"\n")] + [(0, line) for line in lines if path.stem == "lines"]
+        # Kind 4 adds the checksum and the end.
+        for key, pattern in re.findall(r'(ask|send|reply) = "([^"]*)"', source):
+            filled = re.sub(r"{[^}]*}", "1", re.sub(r"{=([^}]*)}", r"\1", pattern))
+            is_hex = "[frame]" in source and re.fullmatch(r"(\w\w ?)+", filled)
+            talk.append((4 + (key != "reply"), bytes.fromhex(filled) if is_hex else filled.encode()))
+        for link in (0, 2, 4):
+            yield bytes([number, link]) + records(*talk, (3, b""))
+        if "[modbus]" not in source:
+            yield b"#\n" + source.encode() + b"\0\0" + records(*talk, (3, b""))
 
 
 def dumps():
@@ -50,7 +71,7 @@ fields = ["holding:0-9", "holding:10:f32:CDAB", "coil:3"]
 
 def text():
     yield b"\0" + BENCH
-    yield from (b"\1" + path.read_bytes() for path in sorted(ROOT.glob("[pe]*s/*.toml")))
+    yield from (b"\1" + path.read_bytes() for path in sorted([*ROOT.glob("[pe]*s/**/*.toml"), *ROOT.glob("tests/data/messages/*")]))
     yield from (b"\2" + path.read_bytes() for path in sorted(ROOT.glob("examples/*.csv")))
     yield b"\2Register;Name;Type;Scale;Unit;Access;Values\n40001;Flow;float32 CDAB;0,1;l/s;R;\n0x10;Mode;u16;;;RW;0=off,1=on\n"
     for index in range(len(PROFILES)):
@@ -58,6 +79,8 @@ def text():
 
 
 seed("wire", wire())
+seed("messages", messages())
+seed("formula", [b"volts * amps", b"10 ^ (x / 4000 - 12.5)", b"-atan2(a, b) % max(pi, sqrt(2e3))"])
 seed("hex", dumps())
 seed("text", text())
 seed("recording", (path.read_bytes() for path in sorted(FUZZ.glob("seeds/*.pcapng"))))

@@ -3,31 +3,62 @@
 use std::sync::{Arc, LazyLock};
 
 use crate::bus::{Statistics, driver_of, inspect_frame};
-use crate::drivers::{dissectors, families, parse_profile};
+use crate::drivers::{codecs, dissectors, families, parse_profile};
 use crate::files::bench;
 use crate::files::profiles::Profiles;
 use crate::framing::{Framer, Listening, hex_dump};
-use crate::model::{Device, DeviceId, Direction, Entry, Event, Frame, Note, Profile, Record, Setup, Transport};
-use crate::profile::input;
+use crate::model::{Device, DeviceId, Direction, Entry, Event, Frame, Note, Profile, Record, Setup, Transport, Value};
 use crate::profile::reading::{self, Counters};
+use crate::profile::{formula, input};
 use crate::recording::reader::Reader;
 use crate::time::{Time, millis};
 use crate::{import, text};
 
-/// One of each built-in profile, at the addresses that the seeds use.
+/// At the addresses that the seeds use.
 static DEVICES: LazyLock<Vec<Arc<Device>>> = LazyLock::new(|| {
+    let (profiles, names) = (
+        Profiles::built_in(),
+        ["id2hp-usb", "id2hp-rs485", "svs", "ep5000", "vts-co2", "tmd-t4", "modbus", "modbus-ascii"],
+    );
+    let named = names.iter().filter_map(|name| profiles.iter().find(|profile| profile.name == *name));
     let device = |(profile, address): (&Arc<Profile>, u8)| Device { address, ..Device::new(profile.clone(), "") };
-    Profiles::built_in().iter().zip([1, 5, 1, 3, 7, 1, 2]).map(device).map(Arc::new).collect()
+    named.zip([1, 5, 1, 3, 7, 1, 2, 17]).map(device).map(Arc::new).collect()
 });
 
 /// The first byte chooses the devices, and the second the link. Then come records: a kind, a length and the bytes.
 pub fn wire(data: &[u8]) {
     let [chosen, link, script @ ..] = data else { return };
     let devices = DEVICES.iter().enumerate().filter(|(bit, _)| chosen >> bit & 1 == 1).map(|(_, it)| it.clone());
+    play(devices.collect(), *link, script);
+}
+
+/// As `wire`, but the first byte chooses one built-in profile, in the order of their names. Or it is `#`, and the input is a
+/// profile, a NUL, and then the rest.
+pub fn messages(data: &[u8]) {
+    static BUILT_IN: LazyLock<Vec<Arc<Profile>>> = LazyLock::new(|| {
+        let mut profiles: Vec<_> = Profiles::built_in().iter().cloned().collect();
+        profiles.sort_by(|a, b| a.name.cmp(&b.name));
+        profiles
+    });
+    let (profile, rest) = match data {
+        [b'#', ..] => {
+            let (source, rest) = data.split_at(memchr::memchr(0, data).unwrap_or(0));
+            let Ok(profile) = parse_profile(&String::from_utf8_lossy(source), "fuzz.toml") else { return };
+            (Arc::new(profile), rest)
+        }
+        [chosen, ..] => (BUILT_IN[usize::from(*chosen) % BUILT_IN.len()].clone(), data),
+        [] => return,
+    };
+    if let [_, link, script @ ..] = rest {
+        play(vec![Arc::new(Device::new(profile, ""))], link & !1, script);
+    }
+}
+
+fn play(devices: Vec<Arc<Device>>, link: u8, script: &[u8]) {
     let setup = Arc::new(Setup {
         transport: if link & 1 == 1 { Transport::Gateway } else { Transport::Serial },
         listening: link & 2 == 2,
-        devices: devices.collect(),
+        devices,
         ..Setup::default()
     });
     let records = records(script, &setup);
@@ -36,7 +67,7 @@ pub fn wire(data: &[u8]) {
         .flat_map(|record| if let Entry::Heard(bytes) = &record.entry { &bytes[..] } else { &[] })
         .copied()
         .collect();
-    let mut frames = vec![];
+    let (mut frames, mut latest) = (vec![], setup.clone());
     if link & 4 == 4 {
         let codecs = Arc::new(families().codecs(&setup, Listening::ToTranscript));
         let cut_into = |size: usize| {
@@ -49,28 +80,34 @@ pub fn wire(data: &[u8]) {
         assert_eq!(frames, cut_into(1 + usize::from(link >> 3)), "the frames depend on how the bytes were cut up");
     } else {
         let mut decoder = families().decoder(setup.clone());
-        for record in &records {
-            decoder
-                .feed(record, &mut |event| frames.extend(if let Event::Frame(it) = event { Some(it) } else { None }));
-        }
+        let mut take = |event| match event {
+            Event::Frame(frame) => frames.push(frame),
+            Event::Setup(setup) => latest = setup,
+            Event::Sample(sample) => {
+                assert!(sample.values.iter().filter_map(Value::number).all(f64::is_finite), "{sample:?}")
+            }
+            _ => {}
+        };
+        records.iter().for_each(|record| decoder.feed(record, &mut take));
     }
     let rows = frames.iter().filter(|frame| frame.direction == Direction::Heard);
     assert!(rows.flat_map(|frame| &frame.bytes).eq(&heard), "a byte is in no row, or in two");
     let mut statistics = Statistics::default();
     for frame in &frames {
         statistics.add(frame);
-        show(frame, &setup);
+        show(frame, &latest);
     }
     statistics.diagnoses();
 }
 
 fn records(mut script: &[u8], setup: &Setup) -> Vec<Record> {
-    let (mut records, mut time) = (vec![], Time::default());
+    let (mut records, mut time, codecs) = (vec![], Time::default(), codecs(setup));
     while let [kind, length, rest @ ..] = script {
         let bytes;
         (bytes, script) = rest.split_at(rest.len().min((*length).into()));
         // A fuzzer cannot guess a CRC, and would never get past one.
-        let codec = dissectors().iter().nth(usize::from(kind >> 2 & 3));
+        let own = setup.devices.get(usize::from(*length) % setup.devices.len().max(1));
+        let codec = own.filter(|_| kind & 4 == 4).map(|device| codecs.of(device.profile.protocol.family));
         let bytes = codec.map_or_else(|| bytes.to_vec(), |codec| codec.seal(bytes));
         let polled = setup.devices.get(bytes.len()).map_or(DeviceId(0), |device| device.id);
         time = time + millis(1 << (kind >> 4));
@@ -100,6 +137,19 @@ pub fn hex(data: &[u8]) {
         assert!(bytes.len() <= hex_dump::LARGEST + data.len());
         let start = &bytes[..bytes.len().min(4096)];
         assert_eq!(hex_dump::parse(&text::hex(start)).as_deref(), Ok(start), "our own hex does not read back");
+    }
+}
+
+/// Parses a formula and works it out, as the profile that holds it would.
+pub fn formula(data: &[u8]) {
+    let text = String::from_utf8_lossy(data);
+    let Ok((expression, inputs)) = formula::parse(&text, &|name| name.len() == 1) else { return };
+    for number in [0.0, -1.5, 1e308] {
+        let input = |index: usize| {
+            assert!(index < inputs.len());
+            Ok(number)
+        };
+        assert!(expression.evaluate(input).ok().is_none_or(f64::is_finite), "{text}");
     }
 }
 
