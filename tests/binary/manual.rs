@@ -77,3 +77,26 @@ fn a_stream_with_another_header_length_and_checksum_needs_only_its_profile() {
     let _sim = lab.sim("mast", "examples/stream.toml --set wind=9.5");
     assert_eq!(lab.run("read examples/stream.toml@./mast -n 2 --format jsonl").ok().column("/values/wind"), [9.5; 2]);
 }
+
+#[test]
+fn the_text_tutorial_leads_from_a_manual_to_a_live_pane() {
+    let manual = std::fs::read_to_string(source("docs/tutorial-text.md")).unwrap();
+    let parts: Vec<_> = manual.split("```").filter_map(|it| it.strip_prefix("toml")).collect();
+    crate::support::when_calm(|| {
+        let lab = Lab::new();
+        for (count, pinned, shown) in [
+            (1, "temperature=77.35", "77.35 K"),
+            (2, "status=over-range", "– over-range"),
+            (3, "status=ok", "high 300.0 K"),
+        ] {
+            lab.write("monitor.toml", parts[..count].concat());
+            lab.run("profile check monitor.toml").ok().prints("monitor.toml: ok");
+            let _sim = lab.sim("monitor", &format!("./monitor.toml --set {pinned}"));
+            lab.screen("./monitor.toml@./monitor").shows("● live").shows(shown).press("q").exits(0);
+        }
+        let _sim = lab.sim("monitor", "./monitor.toml");
+        lab.run("set ./monitor.toml@./monitor high=250.5 --format jsonl").has_outcome("verified").ok();
+        let decoded = lab.run("decode --profile ./monitor.toml ALARM? 1,+300.0,+010.0,+05.0,0 --format jsonl");
+        assert_eq!(decoded.ok().column("/values/low"), [10.0]);
+    });
+}

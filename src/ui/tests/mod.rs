@@ -6,3 +6,4 @@ mod inspector;
 mod panes;
 mod replay;
 mod screen;
+mod text;

@@ -2,6 +2,7 @@
 
 mod binary;
 mod captures;
+mod examples;
 mod library;
 mod manuals;
 mod mistakes;
