@@ -52,15 +52,10 @@ pub fn parse(line: &str) -> Parsed {
         [b'{', ..] => json(line),
         [b'>', ..] => teleplot(line),
         _ if line.contains([':', '=']) => pairs(line),
-        _ => {
-            return columns(line)
-                .filter(is_worthwhile)
-                .map(Parsed::Columns)
-                .or_else(|| header(line))
-                .unwrap_or(Parsed::Log);
-        }
+        _ => None,
     };
-    named.filter(is_worthwhile).map_or(Parsed::Log, Parsed::Named)
+    let row = || columns(line).filter(is_worthwhile).map(Parsed::Columns);
+    named.filter(is_worthwhile).map(Parsed::Named).or_else(row).or_else(|| header(line)).unwrap_or(Parsed::Log)
 }
 
 /// Where `part`, which is a slice of `line`, lies in it.
@@ -189,16 +184,33 @@ fn cells(line: &str) -> (Vec<&str>, char) {
     )
 }
 
+/// A date, a time of day or both.
+fn is_clock(text: &str) -> bool {
+    let marks = text.matches([':', '/', '-']).count();
+    let is_plain = text.chars().all(|c| c.is_ascii_digit() || ":/-.TZ ".contains(c));
+    is_plain && marks >= 2 && text.starts_with(|c: char| c.is_ascii_digit()) && text.len() <= LONGEST_KEY
+}
+
 fn columns(line: &str) -> Option<Vec<Reading>> {
     let (cells, separator) = cells(line);
-    let reading = |text: &&str| {
+    // A word that comes first may say what its row is about, and one beside a lone number is more likely a remark.
+    let takes_words = separator != ' ' && cells.iter().filter(|cell| cell.parse::<f64>().is_ok()).count() >= 2;
+    let reading = |(index, text): (usize, &&str)| {
         // Between tabs, `1,2` may be two numbers with a comma after the first, so only one with digits on both sides counts.
         let with_comma =
             || parse_decimal(text).ok().filter(|_| !text.ends_with(',') && separator != ' ').map(Cell::Number);
-        let cell = number(text.strip_suffix(',').unwrap_or(text)).or_else(with_comma)?;
+        let is_word = || text.len() <= LONGEST_KEY && text.chars().all(|c| c.is_alphabetic() || "_/".contains(c));
+        let word = || (is_clock(text) || (takes_words && index > 0 && is_word())).then(|| Cell::Word(text.to_string()));
+        let cell = number(text.strip_suffix(',').unwrap_or(text)).or_else(with_comma).or_else(word)?;
         Some(Reading { key: String::new(), cell, unit: String::new(), range: range_in(line, text) })
     };
-    cells.iter().map(reading).collect::<Option<_>>().filter(|_| cells.iter().any(|cell| !cell.is_empty()))
+    cells.iter().enumerate().map(reading).collect::<Option<_>>().filter(|_| cells.iter().any(|cell| !cell.is_empty()))
+}
+
+/// Whether it has as many cells as a header of these `names`: a row of units, or a damaged row.
+pub fn is_as_wide(line: &str, names: usize) -> bool {
+    let (cells, separator) = cells(line);
+    separator != ' ' && cells.len() == names
 }
 
 fn header(line: &str) -> Option<Parsed> {

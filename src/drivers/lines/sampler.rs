@@ -1,6 +1,6 @@
 //! Makes fields from the lines that are heard, and a sample of each line.
 
-use super::parse::{Cell, MOST_FIELDS, Parsed, Reading, parse};
+use super::parse::{Cell, MOST_FIELDS, Parsed, Reading, is_as_wide, parse};
 use super::schema::{Lines, NewField, column_name, extended, spec_of};
 use crate::framing::Sampler;
 use crate::model::{Device, Event, Field, Frame, LogEvent, Profile, Reason, Sample, TypeClass, Value, Verdict};
@@ -145,9 +145,11 @@ impl Sampler for LineSampler {
 
     fn observe(&mut self, _: &Device, frame: &Frame, _: bool, _: &mut dyn FnMut(Event)) {
         if !frame.is_request() && !frame.bytes.trim_ascii().is_empty() {
+            let line = String::from_utf8_lossy(frame.bytes.trim_ascii());
+            let under = self.header.take().filter(|(names, is_spaced)| !is_spaced && is_as_wide(&line, names.len()));
             self.header = match parse_frame(&frame.bytes) {
                 Parsed::Header { names, is_spaced } if frame.verdict == Verdict::Other => Some((names, is_spaced)),
-                _ => None,
+                _ => under,
             };
         }
     }

@@ -104,3 +104,11 @@ fn its_records_give_the_same_samples_again() {
     assert_eq!(samples_in(&events), ["value1=1 value2=2", "a=3 b=4", "c=5"]);
     assert_eq!(samples_in(&events), rig.samples());
 }
+
+#[test]
+fn a_row_may_hold_a_time_or_a_word_and_follow_a_row_of_units() {
+    assert_eq!(heard("clock,temp,rh,fan\n12:30:05,21.5,40,ON"), ["clock=12:30:05 temp=21.5 rh=40 fan=ON"]);
+    assert_eq!(heard("2026-01-05 12:30:05;21,5"), ["value1=2026-01-05 12:30:05 value2=21.5"]);
+    assert_eq!(heard("time,temp,rh\ns,°C,%\n1,21.5,40\n2,n/a,41"), ["time=1 temp=21.5 rh=40", "time=2 temp=- rh=41"]);
+    assert_eq!(heard("A,1,2\nB,3,4\n5, done\n1,2x.5,3\n12:30:45"), [""; 0]);
+}
