@@ -158,7 +158,8 @@ impl Framer {
     fn cut(&mut self, ended: bool) {
         while self.scanned < self.buffer.len() {
             match self.recognise(&self.buffer[self.scanned..], ended) {
-                Fit::Yes(piece) => {
+                // An empty request, which a damaged recording may hold, is repeated everywhere.
+                Fit::Yes(piece) if piece.length > 0 => {
                     self.judge_skipped();
                     self.emit(piece);
                 }

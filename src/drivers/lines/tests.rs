@@ -2,6 +2,7 @@
 
 use crate::bus::tests::scripted::{Scripted, answering, samples_in};
 use crate::drivers::families;
+use crate::framing::{Framer, Listening};
 
 const LINES: &str = include_str!("../../../profiles/lines.toml");
 
@@ -111,4 +112,14 @@ fn a_row_may_hold_a_time_or_a_word_and_follow_a_row_of_units() {
     assert_eq!(heard("2026-01-05 12:30:05;21,5"), ["value1=2026-01-05 12:30:05 value2=21.5"]);
     assert_eq!(heard("time,temp,rh\ns,°C,%\n1,21.5,40\n2,n/a,41"), ["time=1 temp=21.5 rh=40", "time=2 temp=- rh=41"]);
     assert_eq!(heard("A,1,2\nB,3,4\n5, done\n1,2x.5,3\n12:30:45"), [""; 0]);
+}
+
+#[test]
+fn an_empty_request_in_a_recording_holds_nothing_up() {
+    let rig = heard_by(LINES, "");
+    let mut framer = Framer::new(families().codecs(&rig.bus.setup(), Listening::ToBus).into(), rig.bus.line());
+    framer.sent(rig.now, b"");
+    framer.heard(rig.now, b"a:1\n");
+    framer.settle(rig.now);
+    assert_eq!(framer.take_frames().flat_map(|frame| frame.bytes).collect::<Vec<_>>(), b"a:1\n");
 }
