@@ -36,6 +36,8 @@ struct FrameFacts {
     length: usize,
     /// For junk that is text with a parity bit.
     text_in: Option<Framing>,
+    /// Junk that is clean text, with a line end in it.
+    is_stray_text: bool,
 }
 
 #[derive(Clone, Default)]
@@ -108,6 +110,10 @@ impl Statistics {
                 && frame.bytes.first() == Some(&0)
                 && frame.bytes.last().is_some_and(is_idle),
             foreign_request: frame.verdict == Verdict::Unexpected && frame.is_request(),
+            is_stray_text: frame.kind == FrameKind::UNKNOWN
+                && frame.bytes.len() >= 4
+                && frame.bytes.iter().any(|byte| b"\r\n".contains(byte))
+                && frame.bytes.iter().all(|byte| byte.is_ascii_graphic() || byte.is_ascii_whitespace()),
             length: frame.bytes.len(),
             text_in: if frame.verdict == Verdict::Junk { framing_of_text(&frame.bytes) } else { None },
         };
@@ -187,6 +193,10 @@ impl Statistics {
         } else if let Some(framing) = self.recent.iter().find_map(|frame| frame.text_in).filter(|_| good == 0) {
             let whose = if self.line.is_some() { "try" } else { "set the bridge to" };
             return vec![format!("What arrives is text with a parity or stop bit in each top bit: {whose} {framing}.")];
+        } else if good == 0 && garbage >= 2 && count(&|frame| frame.is_stray_text) * 2 > garbage {
+            return vec![
+                "What arrives is lines of text. Open the port as lines@PORT, or with the instrument's profile.".into(),
+            ];
         }
         // Swapped wires give a break for each frame. If the serial driver counts no errors, we go by 00 at both ends.
         let reversed = match errors.parity.saturating_add(errors.framing).saturating_add(errors.breaks) {

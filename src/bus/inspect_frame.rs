@@ -14,6 +14,8 @@ pub struct FieldInFrame {
     pub value: Value,
     /// What the bytes say, where only such a field is missing.
     pub unconfirmed: Option<Value>,
+    /// What they say, where the frame does not hold what it is multiplied by.
+    unscaled: Option<Value>,
 }
 
 fn locate(codecs: &Codecs, frame: &Frame, profile: &Profile) -> Option<FrameFields> {
@@ -31,14 +33,23 @@ pub fn fields(codecs: &Codecs, frame: &Frame, device: &Device) -> Vec<FieldInFra
             Place::Derived(..) if value != Value::NOT_READ => (0..0, Value::NOT_READ),
             _ => located?,
         };
-        let is_unconfirmed = value == Value::NOT_READ && profile.fields[field].times.is_none();
-        Some(FieldInFrame { field, range, unconfirmed: is_unconfirmed.then_some(plain), value })
+        let factor = profile.fields[field].times.map(|by| profile.fields[by].factor(&values[by]));
+        let (unconfirmed, unscaled) = match factor {
+            _ if value != Value::NOT_READ => (None, None),
+            None => (Some(plain), None),
+            Some(Ok(factor)) => (reading::multiplied(&plain, Ok(factor)).ok(), None),
+            Some(Err(_)) => (None, Some(plain).filter(|plain| !plain.is_absent())),
+        };
+        Some(FieldInFrame { field, range, value, unconfirmed, unscaled })
     };
-    located.into_iter().zip(values).enumerate().filter_map(one).collect()
+    located.into_iter().zip(values.iter().cloned()).enumerate().filter_map(one).collect()
 }
 
 fn shown(held: &FieldInFrame, device: &Device) -> String {
     let field = &device.profile.fields[held.field];
+    if let Some((value, by)) = held.unscaled.as_ref().zip(field.times) {
+        return format!("{value}, to be multiplied as {} says", device.profile.fields[by].name);
+    }
     match (held.unconfirmed.as_ref().unwrap_or(&held.value), field.valid.first()) {
         (Value::Absent(why), _) => format!("none ({why})"),
         (value, Some(condition)) if held.unconfirmed.is_some() => {

@@ -231,6 +231,8 @@ pub enum Edges {
     Marked,
     /// It starts wherever the frame before it ended.
     Follows,
+    /// As `Follows`, and it begins with a number, which would still be one without its first byte.
+    Number,
     /// As `Follows`, and its end never came.
     Cut,
     /// It lies between frames, and shows nothing.

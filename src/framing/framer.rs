@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use super::codec::{Fit, Listening, Piece, SentRequest};
 use super::codecs::Codecs;
-use super::line_start::LineStart;
+use super::line_start::{LineStart, splits_number};
 use super::pairing::Pairing;
 use crate::model::{Direction, FamilyId, Frame, FrameKind, Line, Role, Verdict, is_idle};
 use crate::time::Time;
@@ -26,6 +26,8 @@ pub struct Framer {
     scanned: usize,
     /// The UART has reported an error somewhere before this offset.
     line_error_before: usize,
+    /// Where in the buffer a pause has split a number, or else 0.
+    cut_at: usize,
     next_read_has_error: bool,
     start: LineStart,
     latest: Time,
@@ -44,6 +46,7 @@ impl Framer {
             reads: VecDeque::new(),
             scanned: 0,
             line_error_before: 0,
+            cut_at: 0,
             next_read_has_error: false,
             latest: Time::default(),
             pairing: Pairing::default(),
@@ -108,7 +111,13 @@ impl Framer {
 
     pub fn heard(&mut self, time: Time, bytes: &[u8]) {
         if !bytes.is_empty() {
-            self.start.hear(time - self.line.wire_time(bytes.len()));
+            let began = time - self.line.wire_time(bytes.len());
+            self.start.hear(began);
+            if let (Some(last), Some((_, read_at))) = (self.buffer.last(), self.reads.back())
+                && splits_number(*last, began - *read_at, bytes[0])
+            {
+                self.cut_at = self.buffer.len();
+            }
             self.buffer.extend_from_slice(bytes);
             if std::mem::take(&mut self.next_read_has_error) {
                 self.line_error_before = self.buffer.len();
@@ -211,7 +220,11 @@ impl Framer {
 
     /// Moves a piece from the front of the buffer to a frame.
     fn emit(&mut self, mut piece: Piece) {
-        self.start.judge(&mut piece, self.line_error_before > 0);
+        self.start.judge(self.reads.front().map_or(self.latest, |read| read.1), &mut piece, self.line_error_before > 0);
+        if (1..piece.length).contains(&self.cut_at) && piece.kind.is_text && piece.verdict == Verdict::Unchecked {
+            piece = Piece::junk(piece.length);
+        }
+        self.cut_at = self.cut_at.saturating_sub(piece.length);
         let is_weak = || piece.verdict == Verdict::Ok && self.codecs.of(piece.kind.family).relies_on_parity(piece.kind);
         if self.line_error_before > 0 && (matches!(piece.verdict, Verdict::Unchecked | Verdict::Unmatched) || is_weak())
         {

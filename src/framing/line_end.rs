@@ -26,6 +26,7 @@ pub struct TextLine {
     pub content: Range<usize>,
     pub length: usize,
     pub is_cut: bool,
+    starts_with_digit: bool,
 }
 
 pub fn is_line_break(byte: &u8) -> bool {
@@ -61,7 +62,13 @@ impl LineEnd {
         } else {
             0
         };
-        Fit::Yes(TextLine { content: start.min(end)..(end - trailing).max(start.min(end)), length, is_cut })
+        let starts_with_digit = bytes.get(start).is_some_and(|byte| byte.is_ascii_digit() || *byte == b'.');
+        Fit::Yes(TextLine {
+            content: start.min(end)..(end - trailing).max(start.min(end)),
+            length,
+            is_cut,
+            starts_with_digit,
+        })
     }
 
     /// Any byte may then be part of a line.
@@ -83,6 +90,7 @@ impl TextLine {
             true => Edges::Cut,
             // The end of the line before shows where this one starts.
             false if self.content.start > 0 || self.content.is_empty() => Edges::Marked,
+            false if self.starts_with_digit => Edges::Number,
             false => Edges::Follows,
         };
         Piece { edges, ..Piece::new(self.length, kind, if self.is_cut { Verdict::BadLength } else { verdict }) }

@@ -177,6 +177,7 @@ fn decode_takes_lines_as_they_are() {
     assert_eq!(ran.column("/values/altitude"), [61.7]);
     assert!((ran.column("/values/longitude")[0].as_f64().unwrap() + 6.50562).abs() < 1e-6, "{ran}");
     lab.run(&format!("decode --profile nmea {fix}")).ok().prints("53.361337");
+    lab.run("decode --profile pfeiffer-ppt100 0011074006100023025").ok().prints("1000 hPa if error allows");
     lab.run("decode :1103006B00037E").ok().prints("ok");
 }
 
@@ -184,6 +185,9 @@ fn decode_takes_lines_as_they_are() {
 fn sniff_shows_lines_and_sends_nothing() {
     let lab = Lab::new();
     let mut sketch = Sketch::start(&lab, |_| "temp:21.5\r\n".into());
+    let mut bare = lab.spawn("sniff ./sketch");
+    bare.wait_for_err("Open the port as lines@PORT");
+    drop(bare);
     let mut sniff = lab.spawn("sniff lines@./sketch --format jsonl");
     sniff.wait_for_lines(4);
     let ran = sniff.stop(Signal::INT).ok();

@@ -7,7 +7,7 @@ pub const MOST_FIELDS: usize = 64;
 const LONGEST_KEY: usize = 40;
 
 /// A line that has one of these in it is taken for a remark, and not for the names of columns.
-const REMARKS: &str = "begin boot calibrat complete connect detect done error fail found hello init loading ok ready reboot \
+const REMARKS: &str = "begin boot calibrat complete connect detect done err fail found hello init loading ok ready reboot \
                        reset restart retry running setup start stop success test timeout version wait warn welcome";
 
 #[derive(Clone, Debug, PartialEq)]
@@ -74,6 +74,21 @@ fn number(text: &str) -> Option<Cell> {
     }
 }
 
+/// Whether a sketch prints it in place of a number that it lacks.
+pub fn is_excuse(word: &str) -> bool {
+    let word = word.to_lowercase();
+    ["na", "n/a", "nan", "none", "null", "invalid", "timeout"].contains(&word.as_str())
+        || word.starts_with("err")
+        || word.starts_with("fail")
+}
+
+/// Whether letters straight after digits are more likely hex than a unit, as in `3FF`.
+fn is_hex(digits: &str, letters: &str) -> bool {
+    let is_one_case = letters == letters.to_uppercase() || letters == letters.to_lowercase();
+    let is_odd = letters.len() > 1 || (digits.len() > 1 && digits.starts_with('0'));
+    is_one_case && is_odd && digits.chars().chain(letters.chars()).all(|c| c.is_ascii_hexdigit())
+}
+
 fn is_key(key: &str) -> bool {
     let is_plain = key.chars().all(|c| c.is_alphanumeric() || "_-./()[]%° ".contains(c));
     is_plain
@@ -117,8 +132,20 @@ fn teleplot(line: &str) -> Option<Vec<Reading>> {
     (is_key(key) && is_unit(unit.trim()) && !value.is_empty()).then(|| vec![reading])
 }
 
+/// A time of day may come first.
 fn pairs(line: &str) -> Option<Vec<Reading>> {
-    pairs_from(line, line)
+    let timed = line.split_once([' ', ',', '\t']).filter(|(first, _)| is_clock(first.trim_matches(['[', ']'])));
+    let mut all = pairs_from(line, timed.map_or(line, |(_, rest)| rest))?;
+    // In `Gyro X: 1, Y: 2`, the Y is the gyro's, and not that of another line.
+    let mut owner = String::new();
+    for reading in &mut all {
+        match reading.key.rsplit_once(' ') {
+            Some((first, axis)) if axis.len() == 1 => owner = format!("{first} "),
+            None if reading.key.len() == 1 => reading.key.insert_str(0, &owner),
+            _ => owner.clear(),
+        }
+    }
+    Some(all)
 }
 
 /// Every part of `rest` must be a key, a value and perhaps a unit. A line with anything else in it is a remark.
@@ -147,6 +174,7 @@ fn pairs_from<'a>(line: &'a str, mut rest: &'a str) -> Option<Vec<Reading>> {
             .find(|&end| value.get(..end).and_then(number).is_some_and(|it| it != Cell::Nothing));
         let (cell, unit) = match (number(value), length) {
             (Some(cell), _) if !value.is_empty() => (cell, ""),
+            (_, Some(end)) if is_hex(&value[..end], &value[end..]) => (Cell::Word(value.into()), ""),
             (_, Some(end)) if is_unit(&value[end..]) && !value.to_lowercase().contains("0x") => {
                 (number(&value[..end])?, &value[end..])
             }
@@ -229,5 +257,6 @@ fn header(line: &str) -> Option<Parsed> {
     let is_header = (1..=MOST_FIELDS).contains(&names.len()) && names.iter().enumerate().all(is_unique);
     // One such word among many names, as in `time,temp,error`, is a column.
     let reads_as_remark = remarks > 0 && (separator == ' ' || names.len() < 3 || remarks > 1);
-    (is_header && !reads_as_remark).then_some(Parsed::Header { names, is_spaced: separator == ' ' })
+    let is_failed_row = names.iter().all(|it| is_excuse(&it.0));
+    (is_header && !reads_as_remark && !is_failed_row).then_some(Parsed::Header { names, is_spaced: separator == ' ' })
 }

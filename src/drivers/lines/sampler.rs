@@ -1,9 +1,13 @@
 //! Makes fields from the lines that are heard, and a sample of each line.
 
-use super::parse::{Cell, MOST_FIELDS, Parsed, Reading, is_as_wide, parse};
-use super::schema::{Lines, NewField, column_name, extended, spec_of};
+use std::collections::HashMap;
+
+use super::parse::{Cell, MOST_FIELDS, Parsed, Reading, is_as_wide, is_excuse, parse};
+use super::schema::{Heard, Lines, NewField, column_name, extended, spec_of};
 use crate::framing::Sampler;
-use crate::model::{Device, Event, Field, Frame, LogEvent, Profile, Reason, Sample, TypeClass, Value, Verdict};
+use crate::model::{
+    Device, Event, Field, FieldId, Frame, LogEvent, Profile, Reason, Sample, TypeClass, Value, Verdict,
+};
 use crate::profile::input::plain_unit;
 use crate::profile::latest::LatestValues;
 use crate::text::printable;
@@ -20,6 +24,9 @@ pub struct LineSampler {
     last_row: usize,
     /// What `learn` has found in the line that `take` gets next.
     readings: Vec<Reading>,
+    are_named: bool,
+    /// For each field, the unit that its first number came with, if only none.
+    units: HashMap<FieldId, String>,
     changes: usize,
     has_warned: bool,
     latest: LatestValues,
@@ -54,13 +61,18 @@ pub fn name_columns(spec: &Lines, row: &mut [Reading]) {
     }
 }
 
+fn in_other_unit(unit: &str) -> Value {
+    let why = if unit.is_empty() { "now without its unit".into() } else { format!("now in {}", printable(unit)) };
+    Value::Absent(Reason::Given(why.into()))
+}
+
 pub fn value_of(field: &Field, reading: &Reading) -> Value {
     let coding = &field.coding;
     let is_other_unit = reading.unit != field.unit && !reading.unit.is_empty() && !field.unit.is_empty();
     match &reading.cell {
         // A profile that scales a field gives the unit of the result.
         _ if is_other_unit && coding.scale.is_none() && plain_unit(&reading.unit) != plain_unit(&field.unit) => {
-            Value::Absent(Reason::Given(format!("now in {}", printable(&reading.unit)).into()))
+            in_other_unit(&reading.unit)
         }
         Cell::Nothing => Value::Absent(Reason::NotANumber),
         Cell::Word(word) if coding.kind.class == TypeClass::Text => Value::Text(printable(word).into()),
@@ -76,7 +88,7 @@ pub fn value_of(field: &Field, reading: &Reading) -> Value {
 impl LineSampler {
     /// Names a row's cells, and returns any new header. A row with another count of columns may have lost some, and would
     /// put values in the wrong fields. So it gives none, unless the row before it was the same.
-    fn name_row(&mut self, spec: &Lines, row: &mut Vec<Reading>) -> Option<Vec<String>> {
+    fn name_row(&mut self, spec: &Lines, row: &mut Vec<Reading>) -> Option<Heard> {
         let count = row.len();
         // Among rows, a few words are more likely a remark than a header.
         let is_likely =
@@ -93,18 +105,23 @@ impl LineSampler {
         self.columns = Some(count);
         name_columns(spec, row);
         let Some((names, _)) = header else {
-            // A header of another width no longer holds.
-            return (![0, count].contains(&spec.columns[1].len())).then(Vec::new);
+            // Rows of another width than the header's need their numbered fields again.
+            let is_bare =
+                !spec.has_bare_rows && ![0, count].contains(&spec.columns[1].len()) && spec.columns[0].len() != count;
+            return is_bare.then(|| Heard { columns: spec.columns[1].clone(), bare_rows: true });
         };
         row.iter_mut().zip(&names).for_each(|(it, (name, unit))| (it.key, it.unit) = (name.clone(), unit.clone()));
-        Some(names.into_iter().map(|(name, _)| name).collect()).filter(|names| *names != spec.columns[1])
+        let columns = names.into_iter().map(|(name, _)| name).collect();
+        Some(Heard { columns, bare_rows: spec.has_bare_rows }).filter(|heard| heard.columns != spec.columns[1])
     }
 }
 
 impl Sampler for LineSampler {
     fn learn(&mut self, profile: &Profile, frame: &Frame) -> Option<Profile> {
         let (spec, mut header) = (spec_of(profile)?, None);
-        self.readings = match parse_frame(&frame.bytes) {
+        let parsed = parse_frame(&frame.bytes);
+        self.are_named = matches!(parsed, Parsed::Named(_));
+        self.readings = match parsed {
             Parsed::Named(all) => all,
             Parsed::Columns(mut row) => {
                 header = self.name_row(spec, &mut row);
@@ -116,18 +133,29 @@ impl Sampler for LineSampler {
         let unknown =
             self.readings.iter().filter(|it| spec.field(&it.key).is_none() && profile.fields.len() < MOST_FIELDS);
         let new: Vec<_> = unknown
-            .map(|it| NewField { key: &it.key, unit: &it.unit, is_word: matches!(it.cell, Cell::Word(_)) })
+            .map(|it| NewField {
+                key: &it.key,
+                unit: &it.unit,
+                is_word: matches!(&it.cell, Cell::Word(word) if !is_excuse(word)),
+            })
             .collect();
         if (new.is_empty() && header.is_none()) || self.changes >= MOST_CHANGES {
             return None;
         }
         self.changes += 1;
-        extended(profile, &new, header.as_ref().unwrap_or(&spec.columns[1]))
+        let heard = header.unwrap_or_else(|| Heard { columns: spec.columns[1].clone(), bare_rows: spec.has_bare_rows });
+        extended(profile, &new, &heard)
     }
 
     fn take(&mut self, device: &Device, frame: &Frame, _: bool, emit: &mut dyn FnMut(Event)) {
         let (profile, Some(spec)) = (&device.profile, spec_of(&device.profile)) else { return };
-        let known = |it: &Reading| spec.field(&it.key).map(|id| (id, value_of(&profile.fields[id], it)));
+        let known = |it: &Reading| {
+            let id = spec.field(&it.key)?;
+            let first = (self.are_named && matches!(it.cell, Cell::Number(_)))
+                .then(|| self.units.entry(id).or_insert_with(|| it.unit.clone()));
+            let is_same = first.is_none_or(|first| *first == it.unit || plain_unit(first) == plain_unit(&it.unit));
+            Some((id, if is_same { value_of(&profile.fields[id], it) } else { in_other_unit(&it.unit) }))
+        };
         let own: Vec<_> = self.readings.iter().filter_map(known).collect();
         if own.len() < self.readings.len() && !std::mem::replace(&mut self.has_warned, true) {
             let text =

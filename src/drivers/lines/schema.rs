@@ -30,6 +30,8 @@ pub struct Lines {
     is_named_only: Vec<bool>,
     /// The names of bare columns: the profile's own, and those of the last header.
     pub columns: [Vec<String>; 2],
+    /// Rows have also come that the header does not fit.
+    pub has_bare_rows: bool,
 }
 
 /// The defaults are all that a device which only streams needs.
@@ -68,9 +70,10 @@ struct Section {
 }
 
 #[derive(Default, Deserialize)]
-#[serde(deny_unknown_fields)]
-struct Heard {
-    columns: Vec<String>,
+#[serde(deny_unknown_fields, default)]
+pub struct Heard {
+    pub columns: Vec<String>,
+    pub bare_rows: bool,
 }
 
 #[derive(Deserialize)]
@@ -102,6 +105,7 @@ impl Loader for LinesFamily {
             is_named_only: fields.values().map(|keys| keys.key.is_none()).collect(),
             keys: fields.into_iter().map(|(name, keys)| Some(keys.key.unwrap_or(name))).collect(),
             columns: [columns.into_iter().map(|name| name.0).collect(), heard.columns],
+            has_bare_rows: heard.bare_rows,
         };
         let stream = Some(Stream { header: vec![], length: 1, switch: None });
         let protocol =
@@ -134,7 +138,7 @@ impl ProtocolSchema for Schema {
         let (key, header) = (self.0.keys[id].as_ref(), &self.0.columns[1]);
         field.former_name = header.iter().position(|name| Some(name) == key).map(column_name);
         let is_renamed = !self.0.is_named_only[id] && (0..header.len()).any(|index| key == Some(&column_name(index)));
-        field.hidden |= is_renamed && field.former_name.is_none();
+        field.hidden |= is_renamed && field.former_name.is_none() && !self.0.has_bare_rows;
         require(field.coding.kind.class.is_digits() || field.coding.kind.class == TypeClass::Text, BadKey::Type)?;
         require(field.setting.is_none(), BadKey::Write)
     }
@@ -176,7 +180,7 @@ fn reloaded(profile: &Profile, source: &str) -> Option<Profile> {
 }
 
 /// The profile with as many of `new` as it has room for, and with these names for bare columns.
-pub fn extended(profile: &Profile, new: &[NewField], header: &[String]) -> Option<Profile> {
+pub fn extended(profile: &Profile, new: &[NewField], heard: &Heard) -> Option<Profile> {
     let quoted = |text: &str| serde_json::Value::from(text.replace('\x7f', "")).to_string();
     let mut source = profile.source.split(HEARD).next()?.to_string();
     let mut names: Vec<String> =
@@ -190,13 +194,9 @@ pub fn extended(profile: &Profile, new: &[NewField], header: &[String]) -> Optio
             (quoted(field.key), quoted(field.unit), if field.is_word { "type = \"string\"\n" } else { "" });
         write!(source, "\n[fields.{name}]\nkey = {key}\nlabel = {key}\nunit = {unit}\n{kind}").ok()?;
     }
-    if !header.is_empty() {
-        writeln!(
-            source,
-            "{HEARD}columns = [{}]",
-            header.iter().map(|name| quoted(name)).collect::<Vec<_>>().join(", ")
-        )
-        .ok()?;
+    if !heard.columns.is_empty() {
+        let columns = heard.columns.iter().map(|name| quoted(name)).collect::<Vec<_>>().join(", ");
+        writeln!(source, "{HEARD}columns = [{columns}]\nbare_rows = {}", heard.bare_rows).ok()?;
     }
     reloaded(profile, &source)
 }

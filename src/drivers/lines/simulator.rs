@@ -22,8 +22,9 @@ impl Sketch {
     pub fn new(now: Time, mut simulated: Simulated, faults: &mut FaultInjector) -> Option<Sketch> {
         if simulated.device.profile.fields.is_empty() {
             let usual = USUAL.map(|key| NewField { key, unit: "", is_word: false });
-            simulated.device =
-                simulated.device.with_more_fields(extended(&simulated.device.profile, &usual, &[])?.into());
+            simulated.device = simulated
+                .device
+                .with_more_fields(extended(&simulated.device.profile, &usual, &Default::default())?.into());
         }
         let next = if faults.strikes(Fault::Cold) { now + simulated.device.timing.startup } else { now };
         Some(Sketch { values: SimulatedValues::new(now, &simulated), device: simulated.device, next })

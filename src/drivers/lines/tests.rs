@@ -123,3 +123,34 @@ fn an_empty_request_in_a_recording_holds_nothing_up() {
     framer.settle(rig.now);
     assert_eq!(framer.take_frames().flat_map(|frame| frame.bytes).collect::<Vec<_>>(), b"a:1\n");
 }
+
+#[test]
+fn a_number_is_believed_only_in_the_unit_that_the_first_had() {
+    assert_eq!(heard("R: 950\nR: 1.2k\nR: 990"), ["R=950", "R=-", "R=990"]);
+    assert_eq!(heard("R: 1.2k\nR: 950"), ["R=1.2", "R=-"]);
+    assert_eq!(heard("t: nan\nt: 21.5 C\nt: 70 F"), ["t=-", "t=21.5", "t=-"]);
+    assert_eq!(heard("adc:3FF,id:00A,i:5A,g:5dB"), ["adc=3FF id=00A i=5 g=5"]);
+}
+
+#[test]
+fn an_axis_belongs_to_its_sensor_and_a_time_may_come_first() {
+    let wanted = ["Accel_X=1 Accel_Y=2", "Gyro_X=10 Gyro_Y=20 temp=7"];
+    assert_eq!(heard("Accel X: 1, Y: 2\n12:30:05 Gyro X: 10, Y: 20, temp: 7"), wanted);
+}
+
+#[test]
+fn failed_readings_and_short_rows_leave_the_names_and_types_alone() {
+    assert_eq!(heard("t,rh\n21,40\nNA,ERR\n22,41"), ["t=21 rh=40", "t=22 rh=41"]);
+    assert_eq!(heard("a,b,c\n1,2,3\n2,3\n2,3\n1,2,3\n4,5,6").last().unwrap(), "a=4 b=5 c=6");
+    let rig = heard_by(LINES, "a:ERR,b:1\na:21.5,b:2");
+    assert_eq!(rig.samples(), ["a=- b=1", "a=21.5 b=2"]);
+    assert!(rig.bus.setup().devices[0].profile.fields[0].coding.is_numeric());
+}
+
+#[test]
+fn a_number_that_may_have_lost_its_first_digit_or_been_joined_to_another_is_no_value() {
+    assert_eq!(heard("21.5\n\x001.5\n22\n\x00t:23"), ["value1=21.5", "value1=22", "t=23"]);
+    let mut rig = Scripted::new(LINES, answering(&[]));
+    rig.say(0, "\n1234\n12").say(1200, "1235\n1236\n\x00").say(1500, "1237").say(2500, "\n").run(3.0);
+    assert_eq!(rig.samples(), ["value1=1234", "value1=1236", "value1=1237"]);
+}

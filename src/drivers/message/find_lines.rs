@@ -1,6 +1,7 @@
 //! Cuts the bytes of a text protocol into requests, replies and unasked messages, and gives each its verdict.
 
 use super::messages::Messages;
+use super::pattern::{Target, Token};
 use super::spec::{Cause, FAMILY, MessageId, StepId};
 use super::text_format::{Proof, TextFormat};
 use crate::framing::{Edges, Fit, Listening, Piece, TextLine, fit_idle_noise};
@@ -104,7 +105,19 @@ impl LineFinder<'_> {
         let awaited: Vec<MessageId> = self.awaited.iter().flat_map(|it| self.messages.answers_to(&it.steps)).collect();
         let is_whole = !first.is_cut || self.text.is_checked(&bytes[first.content.clone()]);
         // An acknowledgement's pattern is often loose, and would hide that a line is damaged.
-        let others = self.messages.all().filter(|&id| spec.messages[id].cause != Cause::Acknowledges);
+        // So would a reply that may be any word.
+        let is_word =
+            || str::from_utf8(bytes[first.content.clone()].trim_ascii()).is_ok_and(|it| it.parse::<f64>().is_err());
+        let others = self.messages.all().filter(|&id| match spec.messages[id].cause {
+            Cause::Acknowledges => false,
+            Cause::Asked => {
+                awaited.is_empty()
+                    || spec.messages[id].literal_length() > 0
+                    || spec.messages[id].fields().count() > 1
+                    || !is_word()
+            }
+            _ => true,
+        });
         for id in awaited.iter().copied().chain(others).filter(|_| is_whole) {
             let (message, mut last) = (&spec.messages[id], first.clone());
             // Each further line is waited for only once those before it have matched.
@@ -121,7 +134,13 @@ impl LineFinder<'_> {
             }
             if self.messages.read(id, &bytes[..last.length]).is_ok() {
                 let role = if message.cause == Cause::Unasked { Role::Unsolicited } else { Role::Reply };
-                return Fit::Yes(Piece { length: last.length, ..self.good(bytes, &first, role) });
+                let piece = self.good(bytes, &first, role);
+                let is_fixed = matches!(
+                    message.patterns[0].tokens.first(),
+                    Some(Token::Literal(_) | Token::Hole(Target::Address, _))
+                );
+                let edges = if is_fixed && piece.edges == Edges::Number { Edges::Follows } else { piece.edges };
+                return Fit::Yes(Piece { length: last.length, edges, ..piece });
             }
         }
         Fit::Yes(self.unknown(bytes, &first))

@@ -35,6 +35,8 @@ pub enum BadText {
     LongEnd,
     #[error("an end with a backslash in it needs double quotes, as in \"\\r\\n\"")]
     SingleQuotes,
+    #[error("write CR as \"\\r\", LF as \"\\n\", and both as \"\\r\\n\"")]
+    EndByName,
     #[error(
         "checksum_as needs one hole that is wide enough for any checksum, such as \"*{{:02X}}\", \"{{:03d}}\" or, for a raw byte, \"{{:c}}\""
     )]
@@ -49,6 +51,8 @@ impl TextSection {
         for end in [end, self.reply_end.as_deref().unwrap_or_default()] {
             require(end.len() <= LONGEST_END, BadText::LongEnd)?;
             require(!end.contains("\\r") && !end.contains("\\n"), BadText::SingleQuotes)?;
+            let letters = end.to_uppercase().replace(|c: char| !c.is_alphanumeric(), "");
+            require(!["CR", "LF", "CRLF", "LFCR"].contains(&letters.as_str()), BadText::EndByName)?;
         }
         let reply_end = LineEnd {
             marker: self.reply_end.clone().map(Vec::from),

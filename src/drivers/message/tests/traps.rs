@@ -265,3 +265,17 @@ fn a_listener_drops_a_round_that_has_a_reply_too_many() {
     }
     assert_eq!(samples_in(&events), ["voltage=12.4 current=0.5"; 2]);
 }
+
+#[test]
+fn a_first_digit_that_came_as_00_or_a_unit_too_many_gives_no_value() {
+    assert_only_right_samples("00", |count, reply| {
+        vec![(10, if count == 0 && reply == "12.4\n" { "\x002.4\n" } else { reply })]
+    });
+    let mut rig = Scripted::new(KEPCO, kepco(|_, reply| vec![(10, if reply == "12.5\n" { "12.5V\n" } else { reply })]));
+    let samples = rig.run(20.0).samples();
+    assert!(
+        !samples.is_empty() && samples.iter().all(|it| it.starts_with("voltage=12.4 current=0.5 setpoint=- ")),
+        "{samples:?}"
+    );
+    assert!(rig.verdicts().contains(&"unmatched") && !rig.verdicts().contains(&"unexpected"), "{:?}", rig.verdicts());
+}
