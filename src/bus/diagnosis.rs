@@ -286,8 +286,13 @@ impl Statistics {
         }
         let text = "Many frames are damaged. Check termination, the shield and the ground wire.";
         say(shared.is_none() && good > 0 && damaged >= 4 && damaged * 10 >= good, text);
-        let text = "Stray 00 or FF bytes surround replies: the bus has no bias. Values are unharmed; bias resistors would \
-                    cure it.";
+        let harm = match count(&|frame| frame.is_text && frame.verdict == Verdict::Junk) {
+            0..2 => "Values are unharmed",
+            _ => "A number straight after one may have lost a digit, and is dropped",
+        };
+        let text = &format!(
+            "Stray 00 or FF bytes surround replies: the bus has no bias. {harm}; bias resistors would cure it."
+        );
         say(count(&|frame| frame.idle_noise) >= 3 && !is_hopeless, text);
         say(
             with(Verdict::Echo) >= 2 && !self.expects_echo,
