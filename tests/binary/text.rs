@@ -186,8 +186,8 @@ fn sniff_shows_lines_and_sends_nothing() {
     let lab = Lab::new();
     let mut sketch = Sketch::start(&lab, |_| "temp:21.5\r\n".into());
     let mut bare = lab.spawn("sniff ./sketch");
-    bare.wait_for_err("Open the port as lines@PORT");
-    drop(bare);
+    bare.wait_for_lines(3);
+    bare.stop(Signal::INT).says("Open the port as lines@PORT");
     let mut sniff = lab.spawn("sniff lines@./sketch --format jsonl");
     sniff.wait_for_lines(4);
     let ran = sniff.stop(Signal::INT).ok();
