@@ -7,8 +7,8 @@ from pathlib import Path
 
 FUZZ = Path(__file__).resolve().parent
 ROOT = FUZZ.parent
-# A wire input's first byte has a bit for each.
-PROFILES = ["id2hp-usb", "id2hp-rs485", "svs", "ep5000", "vts-co2", "tmd-t4", "modbus", "modbus-ascii"]
+# In the order of the built-in profiles: a wire input's first byte has a bit for each.
+PROFILES = ["svs", "id2hp-usb", "id2hp-rs485", "ep5000", "vts-co2", "tmd-t4", "modbus", "modbus-ascii"]
 
 
 def seed(target, inputs):

@@ -14,15 +14,12 @@ use crate::recording::reader::Reader;
 use crate::time::{Time, millis};
 use crate::{import, text};
 
-/// At the addresses that the seeds use.
+/// The demo's devices and the generic ones, at the addresses that the seeds use.
 static DEVICES: LazyLock<Vec<Arc<Device>>> = LazyLock::new(|| {
-    let (profiles, names) = (
-        Profiles::built_in(),
-        ["id2hp-usb", "id2hp-rs485", "svs", "ep5000", "vts-co2", "tmd-t4", "modbus", "modbus-ascii"],
-    );
-    let named = names.iter().filter_map(|name| profiles.iter().find(|profile| profile.name == *name));
+    let profiles = Profiles::built_in();
+    let chosen = profiles.iter().filter(|profile| profile.scene.is_some() || profile.protocol.is_generic());
     let device = |(profile, address): (&Arc<Profile>, u8)| Device { address, ..Device::new(profile.clone(), "") };
-    named.zip([1, 5, 1, 3, 7, 1, 2, 17]).map(device).map(Arc::new).collect()
+    chosen.zip([1, 1, 5, 3, 7, 1, 2, 17]).map(device).map(Arc::new).collect()
 });
 
 /// The first byte chooses the devices, and the second the link. Then come records: a kind, a length and the bytes.
