@@ -103,16 +103,21 @@ pub fn unknown_key<'a>(key: &str, known: impl IntoIterator<Item = &'a str>) -> S
     format!("unknown key '{}'. {}", text::excerpt(key), text::choices(key, known))
 }
 
+/// For a value that people write with or without quotes.
+pub fn text_or_number<'de, D: Deserializer<'de>>(deserializer: D) -> Result<String, D::Error> {
+    Ok(match toml::Value::deserialize(deserializer)? {
+        toml::Value::String(text) => text,
+        other => other.to_string(),
+    })
+}
+
 /// A duration in a file: seconds, or text with a unit.
 #[derive(Clone, Copy, Debug)]
 pub struct Span(pub Duration);
 
 impl<'de> Deserialize<'de> for Span {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Span, D::Error> {
-        let text = match toml::Value::deserialize(deserializer)? {
-            toml::Value::String(text) => text,
-            other => other.to_string(),
-        };
+        let text = text_or_number(deserializer)?;
         crate::time::parse_duration(&text).map(Span).map_err(D::Error::custom)
     }
 }

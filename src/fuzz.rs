@@ -186,9 +186,9 @@ fn bench_file(bytes: &[u8]) {
         assert!(std::fs::create_dir_all(&folder).and_then(|()| std::fs::write(&path, bytes)).is_ok());
         bench::load(&path, &PROFILES)
     };
-    if let Ok(targets) = load(bytes) {
+    if let Ok((targets, serving)) = load(bytes) {
         let devices: Vec<_> = targets.into_iter().filter_map(|target| target.device.map(Arc::new)).collect();
-        let saved = bench::render(&devices);
+        let saved = bench::render(&devices, &serving);
         assert!(load(saved.as_bytes()).is_ok(), "a saved bench file does not load:\n{saved}");
     }
     let _ = std::fs::remove_dir_all(&folder);

@@ -14,6 +14,7 @@ pub mod fuzz;
 mod import;
 mod link;
 mod model;
+mod outputs;
 mod platform;
 mod profile;
 mod recording;

@@ -87,7 +87,8 @@ pub fn brief(duration: Duration) -> String {
         ..0.9995 => (seconds * 1e3, "ms"),
         ..60.0 => (seconds, "s"),
         ..3600.0 => (seconds / 60.0, "min"),
-        _ => (seconds / 3600.0, "h"),
+        ..172_800.0 => (seconds / 3600.0, "h"),
+        _ => (seconds / 86_400.0, "days"),
     };
     let digits = format!("{number:.*}", usize::from(number < 9.95));
     format!("{} {unit}", digits.trim_end_matches(".0"))

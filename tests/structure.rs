@@ -4,8 +4,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 /// The top-level modules. Each may import only those before it.
-const LAYERS: &str =
-    "text time document model framing profile bus drivers import platform link files sim recording service ui cli fuzz";
+const LAYERS: &str = "text time document model framing profile bus drivers import platform link files sim recording service outputs ui cli fuzz";
 
 /// From each file, such as `src/cli/mod.rs`, to its tokens. Comments and test code are left out.
 fn sources(path: &str) -> BTreeMap<String, Vec<String>> {

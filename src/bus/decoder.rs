@@ -5,7 +5,7 @@ use std::collections::{HashMap, hash_map};
 use std::sync::Arc;
 
 use crate::framing::{Codecs, Framer, Sampler};
-use crate::model::{DeviceId, Entry, Event, Frame, LogEvent, Note, Record, Sample, Setup};
+use crate::model::{DeviceId, Entry, Event, Frame, LogEvent, Note, Record, Setup};
 
 /// Gives the codecs for a port, each time that its set-up changes.
 type CodecsFor = Arc<dyn Fn(&Setup) -> Codecs + Send + Sync>;
@@ -18,14 +18,12 @@ pub struct Decoder {
     /// Each with whether it has been given a frame with values.
     samplers: HashMap<DeviceId, (Box<dyn Sampler>, bool)>,
     frames: Vec<Frame>,
-    /// Set when nobody reads a stream's samples. After the first they then have no values, unless an alarm needs them.
-    pub skips_values: bool,
 }
 
 impl Decoder {
     pub fn new(setup: Arc<Setup>, codecs_for: CodecsFor) -> Decoder {
         let framer = Framer::new(Arc::new(codecs_for(&setup)), setup.first_line());
-        Decoder { setup, codecs_for, framer, samplers: HashMap::new(), frames: vec![], skips_values: false }
+        Decoder { setup, codecs_for, framer, samplers: HashMap::new(), frames: vec![] }
     }
 
     pub fn setup(&self) -> &Arc<Setup> {
@@ -88,7 +86,7 @@ impl Decoder {
                 new.insert((sampler, false))
             }
         };
-        let (id, learns) = (device.id, device.profile.protocol.learns_fields);
+        let learns = device.profile.protocol.learns_fields;
         let has_values = frame.is_answer() || (frame.is_unsolicited() && frame.verdict.is_good());
         if !has_values {
             return sampler.observe(device, frame, self.setup.listening, emit);
@@ -99,13 +97,7 @@ impl Decoder {
             device = &self.setup.devices[0];
             emit(Event::Setup(self.setup.clone()));
         }
-        if std::mem::replace(has_sampled, true)
-            && self.skips_values
-            && frame.is_unsolicited()
-            && device.alarms.is_empty()
-        {
-            return emit(Event::Sample(Sample { device: id, time: frame.time, values: vec![] }));
-        }
+        *has_sampled = true;
         sampler.take(device, frame, self.setup.listening, emit);
     }
 }

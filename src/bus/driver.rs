@@ -2,7 +2,6 @@
 //! describe a streaming device that takes no commands.
 
 use std::any::Any;
-use std::time::Duration;
 
 use async_trait::async_trait;
 
@@ -42,8 +41,9 @@ pub trait Driver: Any + Send + Sync {
     }
 
     /// Reads at least `fields`. With none, it only shows that the device answers.
-    async fn read(&self, bus: &BusHandle, device: &Device, _fields: &[FieldId]) -> Result<Snapshot, Failure> {
-        let values = streaming_device::collect_samples(bus, device, 1, Duration::ZERO).await?.swap_remove(0).values;
+    async fn read(&self, bus: &BusHandle, device: &Device, fields: &[FieldId]) -> Result<Snapshot, Failure> {
+        let mut values = vec![Value::NOT_READ; device.profile.fields.len()];
+        streaming_device::collect_fields(bus, device, fields, &mut values).await?;
         Ok(Snapshot { values, ..Snapshot::default() })
     }
 

@@ -39,7 +39,9 @@ mod line_activity;
 pub mod tests;
 mod transaction;
 
+pub use alarms::Alarms;
 pub use late_replies::{GatewayGuard, ReplyWindow};
+pub use poll::OFFLINE_RETRY;
 pub use stay_in_step::CheckedRound;
 pub use {
     decoder::Decoder, diagnosis::Statistics, send_guard::Hazard, task_handle::BusHandle, transaction::Transaction,

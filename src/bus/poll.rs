@@ -3,14 +3,14 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::driver::driver_of;
+use super::driver::{Poller, driver_of};
 use super::retry::describe_trouble;
 use super::shared_state::State;
 use super::streaming_device::watch_for_a_while;
 use super::task_handle::BusHandle;
 use crate::model::{Device, DeviceId, Failure};
 
-const OFFLINE_RETRY: Duration = Duration::from_secs(5);
+pub const OFFLINE_RETRY: Duration = Duration::from_secs(5);
 
 pub async fn poll(bus: BusHandle, id: DeviceId) {
     while let Some(device) = bus.await_unclaimed(id).await {
@@ -34,7 +34,7 @@ async fn poll_until_changed(bus: &BusHandle, device: &Arc<Device>) {
         }
         let is_offline = announced.is_some();
         let slot = if is_offline { bus.await_retry(device, true).await } else { Ok(()) };
-        let result = if slot.is_ok() { poller.poll(bus, device, is_offline).await } else { slot };
+        let result = if slot.is_ok() { round(bus, device, &mut *poller, is_offline).await } else { slot };
         due = match result {
             Ok(()) => {
                 announced = None;
@@ -53,6 +53,16 @@ async fn poll_until_changed(bus: &BusHandle, device: &Arc<Device>) {
             }
         };
     }
+}
+
+async fn round(bus: &BusHandle, device: &Device, poller: &mut dyn Poller, is_offline: bool) -> Result<(), Failure> {
+    if bus.is_superseded() {
+        return Err(Failure::Stopped);
+    }
+    bus.state().scheduler.begin_round(device.id);
+    let result = poller.poll(bus, device, is_offline).await;
+    bus.state().scheduler.end_round(device.id);
+    result
 }
 
 /// For a streaming device.

@@ -30,7 +30,7 @@ const IDLE: Duration = millis(100);
 const STREAM_IDLE: Duration = millis(3000);
 /// How long a port stays open after a stop, for a reply that is still owed.
 const LINGER: Duration = millis(1300);
-const MOST_WAITING_JOBS: usize = 16;
+const MOST_WAITING_JOBS: usize = 64;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Policy {
@@ -44,10 +44,16 @@ struct Task {
     future: Pin<Box<dyn Future<Output = ()>>>,
 }
 
+struct WaitingJob {
+    id: JobId,
+    job: Job,
+    is_read_only: bool,
+}
+
 pub struct Bus {
     state: Rc<RefCell<State>>,
     tasks: Vec<Task>,
-    waiting_jobs: VecDeque<(JobId, Job)>,
+    waiting_jobs: VecDeque<WaitingJob>,
     runner: Rc<JobRunner>,
     stopped_at: Time,
     has_begun_exit: bool,
@@ -78,11 +84,6 @@ impl Bus {
 
     pub fn setup(&self) -> Arc<Setup> {
         self.state.borrow().setup.clone()
-    }
-
-    /// For a port that is only recorded: its stream's samples then have no values.
-    pub fn skip_values(&mut self, skips: bool) {
-        self.state.borrow_mut().traffic.decoder.skips_values = skips;
     }
 
     pub fn line(&self) -> Line {
@@ -162,16 +163,25 @@ impl Bus {
 
     /// Jobs run one at a time, in order.
     pub fn submit(&mut self, id: JobId, job: Job) {
+        self.enqueue(WaitingJob { id, job, is_read_only: false });
+    }
+
+    /// The job is held to `--read-only`, whatever the port's policy.
+    pub fn submit_read_only(&mut self, id: JobId, job: Job) {
+        self.enqueue(WaitingJob { id, job, is_read_only: true });
+    }
+
+    fn enqueue(&mut self, job: WaitingJob) {
         if self.waiting_jobs.len() < MOST_WAITING_JOBS && !self.state.borrow().scheduler.is_stopping() {
-            self.waiting_jobs.push_back((id, job));
+            self.waiting_jobs.push_back(job);
         } else {
-            self.drop_job(id, "the port is too busy to take it");
+            self.drop_job(job.id, "the port is too busy to take it");
         }
     }
 
     /// A job that has begun to write is not cancelled.
     pub fn cancel(&mut self, id: JobId) {
-        if let Some(index) = self.waiting_jobs.iter().position(|job| job.0 == id) {
+        if let Some(index) = self.waiting_jobs.iter().position(|job| job.id == id) {
             self.waiting_jobs.remove(index);
             self.drop_job(id, Report::STOPPED_UNWRITTEN);
         } else if self.is_running(TaskId::Job(id)) {
@@ -184,7 +194,7 @@ impl Bus {
     }
 
     pub fn stop(&mut self, now: Time) {
-        while let Some((id, _)) = self.waiting_jobs.pop_front() {
+        while let Some(WaitingJob { id, .. }) = self.waiting_jobs.pop_front() {
             self.drop_job(id, Report::STOPPED_UNWRITTEN);
         }
         self.stopped_at = now;
@@ -213,13 +223,16 @@ impl Bus {
     /// Does all that can be done at `now`, and returns when to step again if nothing happens before.
     pub fn step(&mut self, now: Time) -> Time {
         drop(self.state_at(now));
+        // Between two jobs the polls get a pass, in which those that are due begin their rounds.
+        let mut had_job = false;
         loop {
-            self.start_tasks();
+            self.start_tasks(!had_job);
+            let was_held = std::mem::replace(&mut had_job, self.has_job()) && !had_job;
             let running = self.tasks.len();
             self.state.borrow_mut().scheduler.begin_pass();
             let context = &mut Context::from_waker(Waker::noop());
             self.tasks.retain_mut(|task| task.future.as_mut().poll(context).is_pending());
-            if self.tasks.len() == running && !self.state.borrow().scheduler.has_progressed() {
+            if self.tasks.len() == running && !was_held && !self.state.borrow().scheduler.has_progressed() {
                 break;
             }
         }
@@ -240,7 +253,7 @@ impl Bus {
         self.state.borrow_mut().take_outputs(into);
     }
 
-    fn start_tasks(&mut self) {
+    fn start_tasks(&mut self, may_start_job: bool) {
         if self.state.borrow().scheduler.is_stopping() {
             if self.tasks.is_empty() && !std::mem::replace(&mut self.has_begun_exit, true) {
                 let latest = self.stopped_at + LINGER;
@@ -248,11 +261,12 @@ impl Bus {
             }
             return;
         }
-        if !self.has_job()
-            && let Some((id, job)) = self.waiting_jobs.pop_front()
+        if may_start_job
+            && !self.has_job()
+            && let Some(WaitingJob { id, job, is_read_only }) = self.waiting_jobs.pop_front()
         {
-            let runner = self.runner.clone();
-            self.state.borrow_mut().scheduler.set_claim(claim_of(&job));
+            let (runner, claim) = (self.runner.clone(), job.device().map_or(Claim::Port, |it| Claim::Device(it.id)));
+            self.state.borrow_mut().scheduler.set_claim(claim, is_read_only);
             self.start(TaskId::Job(id), move |bus| async move { runner.run(&bus, id, job).await });
         }
         let setup = self.setup();
@@ -268,15 +282,6 @@ impl Bus {
 
     fn start<F: Future<Output = ()> + 'static>(&mut self, id: TaskId, task: impl FnOnce(BusHandle) -> F) {
         self.tasks.push(Task { id, future: Box::pin(task(BusHandle::new(self.state.clone(), id))) });
-    }
-}
-
-fn claim_of(job: &Job) -> Claim {
-    match job {
-        Job::Inspect { device, .. } | Job::AwaitPowerCycle { device, .. } => Claim::Device(device.id),
-        Job::Prepare(job) | Job::Change(job) => Claim::Device(job.device.id),
-        Job::Send { .. } => Claim::Nothing,
-        Job::Scan(_) => Claim::Port,
     }
 }
 

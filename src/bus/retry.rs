@@ -56,6 +56,6 @@ pub async fn poll_with_retry(
     }
 }
 
-pub(super) fn describe_trouble(device: &Device, failure: &Failure) -> String {
+pub fn describe_trouble(device: &Device, failure: &Failure) -> String {
     if failure.is_absence() { format!("{failure} at {}", device.location()) } else { failure.to_string() }
 }

@@ -3,7 +3,7 @@
 //! The bus sets the time, calls `begin_pass` and polls every task, until a pass makes no progress. A task that waits
 //! calls `wake_by`. A task may transmit only while it `has_turn`.
 
-use std::collections::{HashSet, VecDeque};
+use std::collections::{HashMap, HashSet, VecDeque};
 use std::time::Duration;
 
 use crate::model::{Device, DeviceId, JobId, Setup};
@@ -35,6 +35,7 @@ struct RunningJob {
     claim: Claim,
     halt_at: Option<Time>,
     has_written: bool,
+    is_read_only: bool,
 }
 
 #[derive(Default)]
@@ -48,6 +49,8 @@ pub struct Scheduler {
     queue: VecDeque<TaskId>,
     job: RunningJob,
     answering: HashSet<DeviceId>,
+    /// The devices that are in the middle of a round of polls, and whether a job has broken into it.
+    rounds: HashMap<DeviceId, bool>,
     /// When a device that is not answering may next take the line from those that are.
     next_retry: Time,
 }
@@ -91,8 +94,37 @@ impl Scheduler {
     }
 
     /// A job begins. `Claim::Nothing` also serves for the end of one.
-    pub fn set_claim(&mut self, claim: Claim) {
-        self.job = RunningJob { claim, ..RunningJob::default() };
+    pub fn set_claim(&mut self, claim: Claim, is_read_only: bool) {
+        self.job = RunningJob { claim, is_read_only, ..RunningJob::default() };
+    }
+
+    /// Whether `task` is the job of a client that asked for `--read-only`.
+    pub fn is_read_only(&self, task: TaskId) -> bool {
+        matches!(task, TaskId::Job(_)) && self.job.is_read_only
+    }
+
+    pub fn begin_round(&mut self, device: DeviceId) {
+        self.rounds.insert(device, false);
+    }
+
+    pub fn end_round(&mut self, device: DeviceId) {
+        self.rounds.remove(&device);
+        self.has_progressed = true;
+    }
+
+    /// A round of a device that answers is let finish. Otherwise a run of jobs would leave it without samples.
+    pub fn must_await_round(&self, device: DeviceId) -> bool {
+        self.rounds.contains_key(&device) && self.answering.contains(&device)
+    }
+
+    /// The round is abandoned, since the job's replies would become part of its sample.
+    pub fn interrupt_round(&mut self, device: DeviceId) {
+        self.rounds.entry(device).and_modify(|is_interrupted| *is_interrupted = true);
+    }
+
+    /// Whether the device's own task must send no more.
+    pub fn is_superseded(&self, device: DeviceId) -> bool {
+        self.rounds.get(&device).map_or(self.is_claimed(device), |it| *it || self.job.claim == Claim::Port)
     }
 
     pub fn claim(&self) -> Claim {

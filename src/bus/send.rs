@@ -96,7 +96,7 @@ impl BusHandle {
 
     pub(super) fn permit(&self, request: &Request) -> Result<(), Prohibition> {
         let state = self.state();
-        state.guard.permit(&state.setup, request)
+        state.guard.permit(&state.setup, request, state.scheduler.is_read_only(self.task()))
     }
 
     /// A byte that lost its top bit would make another request of it.

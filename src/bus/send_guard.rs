@@ -43,10 +43,10 @@ impl SendGuard {
         SendGuard { is_read_only, hazards, last_sent_byte: None, safe_lines: vec![], answered: HashSet::new() }
     }
 
-    pub fn permit(&self, setup: &Setup, request: &Request) -> Result<(), Prohibition> {
+    pub fn permit(&self, setup: &Setup, request: &Request, is_job_read_only: bool) -> Result<(), Prohibition> {
         match setup.why_silent() {
             Some(why) => Err(why),
-            None if self.is_read_only && !request.is_read() => Err(Prohibition::ReadOnly),
+            None if (self.is_read_only || is_job_read_only) && !request.is_read() => Err(Prohibition::ReadOnly),
             None => Ok(()),
         }
     }

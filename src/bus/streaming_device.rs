@@ -171,10 +171,13 @@ pub async fn collect_fields(
         if !has_come? {
             break;
         }
-        for (id, new) in
-            samples.iter().flat_map(|sample| sample.values.iter().enumerate()).filter(|it| *it.1 != Value::ELSEWHERE)
-        {
-            values.iter_mut().skip(id).take(1).for_each(|held| held.clone_from(new));
+        // A profile that learns its fields may have them in another order than the job's.
+        let sampled = bus.setup().device(device.id).map_or(device.profile.clone(), |it| it.profile.clone());
+        for (field, new) in samples.iter().flat_map(|sample| sampled.fields.iter().zip(&sample.values)) {
+            let id = device.profile.fields.iter().position(|own| own.name == field.name);
+            if let Some(held) = id.and_then(|id| values.get_mut(id)).filter(|_| !new.is_elsewhere()) {
+                held.clone_from(new);
+            }
         }
         result = Ok(());
     }

@@ -39,6 +39,10 @@ impl BusHandle {
         self.state.borrow_mut()
     }
 
+    pub(super) fn task(&self) -> TaskId {
+        self.task
+    }
+
     pub fn now(&self) -> Time {
         self.state().now()
     }
@@ -168,6 +172,6 @@ impl BusHandle {
     /// Whether this task's device has been removed, or claimed by a job.
     pub(super) fn is_superseded(&self) -> bool {
         let state = self.state();
-        matches!(self.task, TaskId::Device(id) if state.scheduler.is_claimed(id) || state.setup.device(id).is_none())
+        matches!(self.task, TaskId::Device(id) if state.scheduler.is_superseded(id) || state.setup.device(id).is_none())
     }
 }

@@ -3,9 +3,11 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use clap::Args;
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::{Args, ValueEnum};
 
 use super::output::Format;
+use crate::files::serving::Serving;
 use crate::model::{Pins, Polarity};
 use crate::text::{parse_decimal, split_unit};
 use crate::time::{BadDuration, parse_duration};
@@ -33,6 +35,9 @@ pub struct Global {
     /// Send nothing that could change a device
     #[arg(long, global = true, display_order = 900)]
     pub read_only: bool,
+    /// This process was started by `serve --detach` or `--keep`, to be the bench.
+    #[arg(long, global = true, hide = true)]
+    pub as_daemon: bool,
     /// For suggesting a command when a target looks like a misspelt one.
     #[arg(skip)]
     pub command_names: Vec<String>,
@@ -40,6 +45,23 @@ pub struct Global {
 
 #[derive(Args)]
 pub struct Monitor {
+    /// Keep the bench running when this terminal has gone. attach brings the screen back
+    #[arg(long)]
+    pub keep: bool,
+    #[command(flatten)]
+    pub display: DisplayOptions,
+    #[command(flatten)]
+    pub bench: BenchOptions,
+}
+
+impl Monitor {
+    pub fn is_used(&self) -> bool {
+        self.keep || self.bench != BenchOptions::default()
+    }
+}
+
+#[derive(Args, Default, PartialEq)]
+pub struct BenchOptions {
     #[command(flatten)]
     pub sources: Sources,
     /// Record to this pcapng file from the start
@@ -47,17 +69,14 @@ pub struct Monitor {
     pub record: Option<PathBuf>,
     #[command(flatten)]
     pub rotation: Rotation,
+    /// Stop after this long
+    #[arg(long, value_name = "S", value_parser = positive)]
+    pub duration: Option<Duration>,
     /// Never transmit: show what another master asks and is told
     #[arg(long, visible_alias = "listen")]
     pub sniff: bool,
     #[command(flatten)]
-    pub display: DisplayOptions,
-}
-
-impl Monitor {
-    pub fn is_used(&self) -> bool {
-        self.sniff || self.record.is_some() || self.sources != Sources::default()
-    }
+    pub serving: Serving,
 }
 
 #[derive(Args)]
@@ -138,7 +157,7 @@ fn polarity(text: &str) -> Result<Polarity, BadArgument> {
     }
 }
 
-#[derive(Args)]
+#[derive(Args, Default, PartialEq)]
 pub struct Rotation {
     /// Go on in a new file at this size, such as 500MB
     #[arg(long, value_name = "SIZE", value_parser = size)]
@@ -157,6 +176,20 @@ impl From<&Rotation> for crate::recording::recorder::Rotation {
 #[derive(Args)]
 pub struct Printing {
     /// How to print
+    #[arg(long, value_parser = format_of_rows(), default_value = "table", ignore_case = true)]
+    pub format: Format,
+}
+
+/// InfluxDB's format is only for samples.
+fn format_of_rows() -> impl TypedValueParser<Value = Format> {
+    let formats = Format::value_variants().iter().filter(|format| **format != Format::Influx);
+    let names = PossibleValuesParser::new(formats.filter_map(Format::to_possible_value));
+    names.map(|name| Format::from_str(&name, true).unwrap_or_default())
+}
+
+#[derive(Args)]
+pub struct SamplePrinting {
+    /// How to print
     #[arg(long, value_enum, default_value_t, ignore_case = true)]
     pub format: Format,
 }
@@ -173,8 +206,6 @@ pub struct OneDevice {
     pub startup: Option<Duration>,
     #[command(flatten)]
     pub line: LineControl,
-    #[command(flatten)]
-    pub printing: Printing,
 }
 
 #[derive(Args)]

@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use clap::{CommandFactory, Parser, Subcommand};
 
 use super::args::{Global, Monitor, Printing, Replay};
-use super::{change, decode, export, get, profile, read, scan, sim, sniff};
+use super::{change, control, decode, export, get, monitor, profile, read, scan, serve, sim, sniff};
 
 const MAIN_HELP: &str = "\
 TARGET is [PROFILE[:ADDRESS]@]PORT[,BAUD][,FRAMING][,FLOW]. What is left out comes from the profile.
@@ -15,6 +15,7 @@ Exit codes: 0 done and verified; 1 the device, link or disk failed or refused; 2
 Examples:
   probetop --demo
   probetop /dev/ttyUSB0
+  probetop --keep --config bench.toml --record run.pcapng
   probetop vts-co2:7@/dev/ttyUSB0 ep5000:3@/dev/ttyUSB0,19200 id2hp-usb@/dev/ttyACM0";
 
 /// A terminal monitor and configurator for serial and RS-485 instruments.
@@ -61,6 +62,23 @@ pub enum Command {
         after_help = "Examples:\n  probetop sniff /dev/ttyUSB0,9600,8N1\n  probetop sniff vts-co2:7@/dev/ttyUSB0 --duration 1m --format jsonl"
     )]
     Sniff(sniff::Arguments),
+    /// Run a bench with no screen, for others to attach to and share
+    #[command(
+        after_help = "Examples:\n  probetop serve --detach --config bench.toml --record run.pcapng --rotate-time 1d\n  probetop serve vts-co2:7@/dev/ttyUSB0 --metrics 9464 --mqtt mqtt://broker:1883 --gateway 5020"
+    )]
+    Serve(serve::Arguments),
+    /// Show a running bench on this terminal
+    #[command(after_help = "Examples:\n  probetop attach\n  probetop attach tunnel --theme light")]
+    Attach(monitor::Attach),
+    /// List the running benches and their devices
+    #[command(after_help = "Examples:\n  probetop status\n  probetop status --format jsonl")]
+    Status(control::StatusArguments),
+    /// Stop a running bench
+    #[command(after_help = "Examples:\n  probetop stop tunnel")]
+    Stop(control::Stop),
+    /// Put a marker in a running bench's events and recording
+    #[command(after_help = "Examples:\n  probetop mark 'fan to 40 %' --name tunnel")]
+    Mark(control::Mark),
     /// Explain bytes
     #[command(
         after_help = "Examples:\n  probetop decode 07 03 02 02 64 30 CF\n  probetop decode --profile svs --file capture.bin"

@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 use std::sync::Arc;
 
-use super::args::{Global, OneDevice};
+use super::args::{Global, OneDevice, SamplePrinting};
 use super::messages::{CommandResult, failed, say, usage};
 use super::output::{Format, SamplePrinter};
 use super::session::Session;
@@ -18,10 +18,12 @@ pub struct Arguments {
     /// Only these settings, fields or registers
     #[arg(value_name = "NAME")]
     names: Vec<String>,
+    #[command(flatten)]
+    printing: SamplePrinting,
 }
 
 pub fn run(args: Arguments, global: &Global) -> CommandResult {
-    let (setup, device, options) = one_device(&args.device, global)?;
+    let (mut port, device, options) = one_device(&args.device, global)?;
     let (profile, mut fields) = choose_fields(&device.profile, &args.names).map_err(usage)?;
     if fields.is_empty() {
         fields = profile.identity_and_settings();
@@ -29,13 +31,14 @@ pub fn run(args: Arguments, global: &Global) -> CommandResult {
     if fields.is_empty() {
         fields = profile.readings();
     }
-    let device = Arc::new(Device { profile, fields: fields.clone(), ..Device::clone(&device) });
-    let report = Session::open(setup, options)?.run(Job::Inspect { device: device.clone(), fields }, |_| {})?;
+    let mut session = Session::open(&mut port, options)?;
+    let device = Arc::new(Device { profile, fields: fields.clone(), ..session.reaching(&device) });
+    let report = session.run(Job::Inspect { device: device.clone(), fields }, |_| {})?;
     let snapshot = report.snapshot.unwrap_or_default();
     let sample = Sample { device: device.id, time: clock::now(), values: snapshot.values };
     let shown = || device.fields.iter().map(|&id| (&device.profile.fields[id], &sample.values[id]));
     let out = &mut io::stdout().lock();
-    if args.device.printing.format == Format::Table {
+    if args.printing.format == Format::Table {
         let name = |field: &Field| if field.name.contains(':') { field.label.clone() } else { field.name.clone() };
         let width = shown().map(|(field, _)| name(field).len()).max().unwrap_or_default();
         for (field, value) in shown() {
@@ -43,7 +46,7 @@ pub fn run(args: Arguments, global: &Global) -> CommandResult {
             writeln!(out, "{:width$}  {text}", name(field))?;
         }
     } else {
-        let mut printer = SamplePrinter::new(args.device.printing.format, std::slice::from_ref(&device), false);
+        let mut printer = SamplePrinter::new(args.printing.format, std::slice::from_ref(&device), false);
         printer.describe(&device);
         printer.print(out, &sample)?;
     }

@@ -3,16 +3,19 @@
 mod args;
 mod change;
 mod commands;
+mod control;
 mod decode;
 mod export;
 mod get;
 mod messages;
 mod monitor;
 mod output;
+mod owner;
 mod profile;
 mod profile_list;
 mod read;
 mod scan;
+mod serve;
 mod session;
 mod sim;
 mod sniff;
@@ -55,6 +58,11 @@ fn dispatch(Cli { command, monitor, mut global }: Cli) -> CommandResult {
         Some(Command::Do(args)) => change::action(args, &global),
         Some(Command::Scan(args)) => scan::run(args, &global),
         Some(Command::Sniff(args)) => sniff::run(args, &global),
+        Some(Command::Serve(args)) => serve::run(args, &global),
+        Some(Command::Attach(args)) => monitor::attach(args, &global),
+        Some(Command::Status(args)) => control::status(args),
+        Some(Command::Stop(args)) => control::stop(args),
+        Some(Command::Mark(args)) => control::mark(args),
         Some(Command::Decode(args)) => decode::run(args),
         Some(Command::Replay(args)) => monitor::replay(args),
         Some(Command::Export(args)) => export::run(args),

@@ -1,57 +1,82 @@
-//! Starts the screen, on live ports or on a recording.
+//! Starts a screen: on a bench of its own, on one that is kept, or on a recording.
 
 use std::io::{self, IsTerminal};
 
 use super::args::{DisplayOptions, Global, Monitor, Replay};
-use super::export;
 use super::messages::{CommandResult, failed, say, usage};
-use super::sources::{Bench, with_overrides};
-use crate::platform::signals;
+use super::owner::{Owner, summary_of};
+use super::sources::Targets;
+use super::{export, serve};
+use crate::platform::signals::{self, Program};
 use crate::recording::player::Player;
-use crate::recording::recorder::Recorder;
-use crate::service::Service;
-use crate::ui::{self, App, Appearance, Live};
+use crate::service::socket::Connection;
+use crate::service::socket::protocol::Request;
+use crate::service::{Role, remote};
+use crate::ui::{self, Appearance, Preferences, viewer};
 
-fn appearance(display: &DisplayOptions, instead: &str) -> CommandResult<Appearance> {
-    let appearance =
-        Appearance::from_environment(display.theme.as_deref(), display.ascii, display.low_bandwidth, display.mouse)
-            .map_err(usage)?;
+#[derive(clap::Args)]
+pub struct Attach {
+    /// The bench. It may be left out while only one runs
+    name: Option<String>,
+    #[command(flatten)]
+    display: DisplayOptions,
+}
+
+fn preferences(display: DisplayOptions, instead: &str) -> CommandResult<Preferences> {
+    let DisplayOptions { theme, ascii, low_bandwidth, mouse } = display;
+    let preferences = Preferences { theme, ascii, low_bandwidth, mouse, ..Preferences::of_this_terminal() };
+    Appearance::of(&preferences).map_err(usage)?;
     let is_dumb = std::env::var("TERM").is_ok_and(|term| term == "dumb");
     if !io::stdout().is_terminal() || !io::stdin().is_terminal() || is_dumb {
-        return Err(usage(format!(
-            "the screen needs a terminal (over SSH, use ssh -t). To print values instead, use: probetop {instead}"
-        )));
+        return Err(usage(format!("the screen needs a terminal (over SSH, use ssh -t). {instead}")));
     }
-    signals::watch(true)?;
-    Ok(appearance)
+    Ok(preferences)
+}
+
+/// Starts a viewer in this process, and returns the terminal's end of its connection.
+fn start_viewer(view: impl FnOnce(Connection) + Send + 'static) -> CommandResult<Connection> {
+    signals::watch(Program::Screen)?;
+    let (near, far) = Connection::pair()?;
+    std::thread::Builder::new().name("viewer".into()).spawn(move || view(far))?;
+    Ok(near)
 }
 
 pub fn live(args: Monitor, global: &Global) -> CommandResult {
-    let bench = Bench::load(&args.sources, global)?;
-    let appearance = appearance(&args.display, "read TARGET")?;
-    let (options, recorder) = (bench.options, Recorder::with_pre_roll());
-    let rotation = (&args.rotation).into();
-    args.record.as_ref().map(|path| recorder.start(path, rotation)).transpose()?;
-
-    let service = Service::new(options.clone(), recorder.clone());
-    let mut live = Live::new(service, options, bench.profiles, recorder.clone(), rotation);
-    (live.demo, live.only_listens) = (bench.demo, args.sniff);
-    live.bench_file.clone_from(&args.sources.config);
-    live.tune = Box::new(move |device| with_overrides(device, &args.sources));
-    let shown = ui::run(App::live(live, bench.ports, appearance));
-    // The ports have stopped by now, so the recording has their last bytes.
-    if let Some(status) = recorder.finish() {
-        status.failure.clone().map_or(Ok(()), |why| Err(failed(why)))?;
-        if matches!(shown, Ok(ui::Parting::Tidy)) {
-            say(status.summary());
-        }
+    if global.as_daemon {
+        return serve::keep(args.bench, global);
+    } else if args.keep {
+        let preferences = preferences(args.display, "For a bench without one, use: probetop serve --detach TARGET")?;
+        return attach_to(&serve::start_daemon()?, &preferences);
     }
-    shown.map(|_| ()).map_err(failed)
+    let targets = Targets::load(&args.bench.sources, global)?;
+    let preferences = preferences(args.display, "To print values instead, use: probetop read TARGET")?;
+    signals::watch(Program::Screen)?;
+    let owner = Owner::start(Role::Screen, targets, args.bench, global)?;
+    let (bench, mut recorded) = (owner.service.bench.clone(), None);
+    let connection = start_viewer(|connection| viewer::host(connection, bench))?;
+    let shown = ui::relay(connection, &preferences, || recorded = owner.stop());
+    if let (Some(summary), Ok(ui::Parting::Tidy)) = (summary_of(recorded)?, &shown) {
+        say(summary);
+    }
+    shown.map(drop).map_err(failed)
+}
+
+pub fn attach(args: Attach, global: &Global) -> CommandResult {
+    let name = remote::choose(args.name.as_deref()).map_err(super::control::refusal)?;
+    let preferences = preferences(args.display, "To see how it is doing, use: probetop status")?;
+    attach_to(&name, &Preferences { is_read_only: global.read_only, ..preferences })
+}
+
+fn attach_to(name: &str, preferences: &Preferences) -> CommandResult {
+    let (_, connection) = remote::ask(name, &Request::Attach).map_err(failed)?;
+    signals::watch(Program::Screen)?;
+    ui::relay(connection, preferences, || {}).map(drop).map_err(failed)
 }
 
 pub fn replay(args: Replay) -> CommandResult {
     let player = Player::open(&args.recording.file, &export::substitutes(&args.recording)?)
         .map_err(|error| export::bad_recording(&args.recording, &error))?;
-    let appearance = appearance(&args.display, "export FILE")?;
-    ui::run(App::replay(player, appearance)).map(|_| ()).map_err(failed)
+    let preferences = preferences(args.display, "To print values instead, use: probetop export FILE")?;
+    let connection = start_viewer(|connection| viewer::replay(connection, player))?;
+    ui::relay(connection, &preferences, || {}).map(drop).map_err(failed)
 }

@@ -11,7 +11,7 @@ use super::args::{BadArgument, Global, LineControl, Printing, Sources, positive}
 use super::messages::{CommandResult, failed, progress, say, usage};
 use super::output::{Format, Rows, cells};
 use super::session::Session;
-use super::sources::Bench;
+use super::sources::Targets;
 use crate::bus::scan;
 use crate::drivers;
 use crate::files::profiles::Profiles;
@@ -85,7 +85,7 @@ pub fn ports(format: Format) -> CommandResult {
 
 pub fn run(args: Arguments, global: &Global) -> CommandResult {
     let sources = Sources { targets: vec![args.port.clone()], line: args.line, ..Sources::default() };
-    let bench = Bench::load(&sources, global)?;
+    let bench = Targets::load(&sources, global)?;
     let bare_port = bench.ports.first().filter(|port| port.setup.devices.is_empty());
     let port = bare_port.ok_or_else(|| usage("scan takes a bare port, such as /dev/ttyUSB0"))?;
     bench.profiles.broken().for_each(|error| say(format!("Passing over {error}")));
@@ -107,7 +107,7 @@ pub fn run(args: Arguments, global: &Global) -> CommandResult {
     let format = args.printing.format;
     let mut rows = Rows::new(format, &["target", "profile", "address", "baud", "framing"]);
     let (mut found, mut hinted, mut printed) = (0, false, Ok(()));
-    let scanned = Session::open(port.setup.clone(), bench.options)?.run(Job::Scan(scan), |event| match event {
+    let scanned = Session::open_alone(&mut port.clone(), bench.options)?.run(Job::Scan(scan), |event| match event {
         Event::Scan(_, Finding::Progress { doing, left, .. }) => {
             progress(&format!("{doing}, at most {} left", brief(left.max(millis(1000)))))
         }

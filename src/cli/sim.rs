@@ -98,7 +98,7 @@ pub fn run(args: Arguments) -> CommandResult {
             holder.pinned.push((id, value.map_err(|why| usage(format!("{name}: {why}")))?));
         }
     }
-    signals::watch(false)?;
+    signals::watch(signals::Program::Command)?;
     let bench = Bench::new(clock::now(), simulated, args.fault, args.seed);
     let started = match listener {
         Some(listener) => serve::on_tcp(bench, listener),

@@ -8,12 +8,12 @@ use super::args::{Global, LineControl, Printing, Sources, positive};
 use super::messages::{CommandResult, check_none_dropped, failed, say};
 use super::output::{self, FramePrinter};
 use super::session::WAKE_INTERVAL;
-use super::sources::Bench;
+use super::sources::Targets;
 use crate::bus::Statistics;
 use crate::model::{Event, LogEvent};
-use crate::platform::{clock, signals};
-use crate::recording::recorder::Recorder;
-use crate::service::{Ports, Service};
+use crate::platform::clock;
+use crate::platform::signals::{self, Program};
+use crate::service::{CommandPorts, Launch, Role};
 use crate::time::Time;
 
 #[derive(clap::Args)]
@@ -31,12 +31,12 @@ pub struct Arguments {
 }
 
 pub fn run(args: Arguments, global: &Global) -> CommandResult {
-    let mut bench = Bench::load(&Sources { targets: args.targets, line: args.line, ..Sources::default() }, global)?;
-    signals::watch(false)?;
-    let mut service = Service::new(bench.options.clone(), Recorder::default());
+    let mut bench = Targets::load(&Sources { targets: args.targets, line: args.line, ..Sources::default() }, global)?;
+    signals::watch(Program::Command)?;
+    let mut ports = CommandPorts::new(Launch::of(Role::Sniff, bench.options.clone()), false);
     for port in &mut bench.ports {
         port.listen();
-        service.open(port.setup.clone())?;
+        ports.open(port).map_err(failed)?;
     }
     let end = args.duration.map_or(Time::NEVER, |duration| clock::now() + duration);
     let (mut printer, mut out) = (FramePrinter::new(args.printing.format, true), output::whole_lines());
@@ -45,11 +45,11 @@ pub fn run(args: Arguments, global: &Global) -> CommandResult {
     while !ending {
         ending = signals::ended() || clock::now() >= end;
         if ending {
-            service.stop();
+            ports.stop();
         } else {
             std::thread::park_timeout(WAKE_INTERVAL);
         }
-        for (id, event) in service.events() {
+        for (id, event) in ports.events() {
             let setup = &mut bench.ports[usize::from(id.0)].setup;
             statistics.observe(&event);
             match event {
@@ -77,5 +77,5 @@ pub fn run(args: Arguments, global: &Global) -> CommandResult {
         say("No frame was valid. A streaming device is decoded only by its profile: sniff PROFILE@PORT");
     }
     statistics.driver_counts().iter().for_each(|counts| say(format!("In all, {counts}.")));
-    check_none_dropped(service.dropped_frames(), "frame", "Use record --sniff, then replay")
+    check_none_dropped(ports.dropped().frames, "frame", "Use record --sniff, then replay")
 }

@@ -8,28 +8,32 @@ use super::messages::{CommandResult, failed, say, usage};
 use super::session::Session;
 use crate::bus::{Policy, scan};
 use crate::files::profiles::Profiles;
+use crate::files::serving::{BenchName, Serving};
 use crate::files::sharing::{self, Grouped};
 use crate::files::target::Target;
 use crate::files::{self, bench};
-use crate::model::{Device, Event, Finding, Job, Scan, Setup};
-use crate::service::Options;
+use crate::link::short_name;
+use crate::model::{Device, Event, Finding, Job, Scan};
+use crate::service::{Options, remote};
 use crate::sim::demo::Demo;
 use crate::text;
 
-pub struct Bench {
+pub struct Targets {
     pub profiles: Profiles,
     pub ports: Vec<Grouped>,
     /// The simulated devices run until this is dropped.
     pub demo: Option<Demo>,
     pub options: Options,
+    /// What the bench file asks to be served.
+    pub serving: Serving,
 }
 
-impl Bench {
-    pub fn load(sources: &Sources, global: &Global) -> CommandResult<Bench> {
+impl Targets {
+    pub fn load(sources: &Sources, global: &Global) -> CommandResult<Targets> {
         let profiles = Profiles::load();
-        let mut targets = match &sources.config {
+        let (mut targets, serving) = match &sources.config {
             Some(path) => bench::load(path, &profiles).map_err(usage)?,
-            None => vec![],
+            None => Default::default(),
         };
         for text in &sources.targets {
             if text.chars().all(char::is_alphabetic)
@@ -46,26 +50,34 @@ impl Bench {
         let mut devices: Vec<&mut Device> = targets.iter_mut().filter_map(|target| target.device.as_mut()).collect();
         apply_overrides(&mut devices, sources)?;
         // Drop the devices that have none of the chosen fields.
-        targets.retain(|target| {
-            target
-                .device
-                .as_ref()
-                .is_none_or(|device| !device.fields.is_empty() || device.profile.protocol.learns_fields)
-        });
+        targets.retain(|target| target.device.as_ref().is_none_or(has_fields));
         let mut ports = sharing::group(&targets).map_err(usage)?;
         demo.iter().for_each(|demo| demo.claim(&mut ports));
         let policy = Policy { read_only: global.read_only, on_demand: false };
-        let options = Options { policy, pins: sources.line.pins(), state_folder: files::state_folder(), quiet: false };
-        Ok(Bench { ports, profiles, demo, options })
+        let options = Options { policy, pins: sources.line.pins(), state_folder: files::state_folder() };
+        Ok(Targets { ports, profiles, demo, options, serving })
     }
 
-    /// Finds what is on each port that was named without a device.
+    /// After the bench file, the demo or the first port.
+    pub fn default_name(&self, sources: &Sources) -> BenchName {
+        let of_file = sources.config.as_ref().and_then(|path| path.file_stem()?.to_str());
+        let of_port =
+            self.ports.first().map(|port| if port.setup.is_demo { "demo" } else { short_name(&port.setup.port) });
+        BenchName::like(of_file.or(of_port).unwrap_or_default())
+    }
+
+    /// Finds what is on each port that was named without a device. A bench that holds the port knows already.
     pub fn search_bare_ports(&mut self, sources: &Sources) -> CommandResult {
         for port in self.ports.iter_mut().filter(|port| port.setup.devices.is_empty()) {
+            if let Some(mut known) = remote::devices_on(&port.setup.port) {
+                apply_overrides(&mut known.iter_mut().collect::<Vec<_>>(), sources)?;
+                port.setup.devices = known.into_iter().filter(has_fields).map(Arc::new).collect();
+                continue;
+            }
             say(format!("Searching {}", port.setup.port));
             let mut found = vec![];
             let scan = Scan { listen: scan::LONG_LISTEN, ..port.scan(&self.profiles) };
-            Session::open(port.setup.clone(), self.options.clone())?.run(Job::Scan(scan), |event| match event {
+            Session::open_alone(port, self.options.clone())?.run(Job::Scan(scan), |event| match event {
                 Event::Scan(_, Finding::Found { device, overheard }) => {
                     say(format!("Found {}", device.brief_target()));
                     port.setup.listening |= overheard;
@@ -85,6 +97,10 @@ impl Bench {
         }
         Ok(())
     }
+}
+
+fn has_fields(device: &Device) -> bool {
+    !device.fields.is_empty() || device.profile.protocol.learns_fields
 }
 
 /// Applies the options to a device that is added on screen. If it has none of the chosen fields, it keeps all its own.
@@ -128,14 +144,14 @@ pub fn select_fields(devices: &mut [&mut Device], names: &[String]) -> CommandRe
 }
 
 /// The one device of `get`, `set` and `do`.
-pub fn one_device(args: &OneDevice, global: &Global) -> CommandResult<(Setup, Arc<Device>, Options)> {
+pub fn one_device(args: &OneDevice, global: &Global) -> CommandResult<(Grouped, Arc<Device>, Options)> {
     let OneDevice { timeout, startup, line, .. } = *args;
     let sources = Sources { targets: vec![args.target.clone()], timeout, startup, line, ..Sources::default() };
-    let bench = Bench::load(&sources, global)?;
-    let found = bench.ports.first().and_then(|port| Some((port.setup.clone(), port.setup.devices.first()?.clone())));
+    let bench = Targets::load(&sources, global)?;
+    let found = bench.ports.first().and_then(|port| Some((port.clone(), port.setup.devices.first()?.clone())));
     let port = &args.target;
-    let (setup, device) = found.ok_or_else(|| {
+    let (grouped, device) = found.ok_or_else(|| {
         usage(format!("name the device's profile, as in PROFILE:ADDRESS@{port}. To find it: probetop scan {port}"))
     })?;
-    Ok((setup, device, bench.options))
+    Ok((grouped, device, bench.options))
 }

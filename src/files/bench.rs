@@ -8,6 +8,7 @@ use serde::Deserialize;
 use toml::Spanned;
 
 use super::profiles::{Profiles, is_path};
+use super::serving::Serving;
 use super::sharing;
 use super::target::Target;
 use crate::document::{BadFile, Document, Span, Words};
@@ -24,6 +25,8 @@ struct File {
     _format: Option<u32>,
     #[serde(default, alias = "devices")]
     device: Vec<Entry>,
+    #[serde(default)]
+    serve: Serving,
 }
 
 #[derive(Deserialize)]
@@ -44,16 +47,16 @@ struct Entry {
     alarms: IndexMap<Spanned<String>, Limits>,
 }
 
-pub fn load(path: &Path, profiles: &Profiles) -> Result<Vec<Target>, BadFile> {
+pub fn load(path: &Path, profiles: &Profiles) -> Result<(Vec<Target>, Serving), BadFile> {
     let (file, text) = (path.to_string_lossy(), super::read_text(path)?);
     let document = Document { file: &file, text: &text };
     let written: File = document.parse(FORMAT)?;
     if !(1..=MOST_DEVICES).contains(&written.device.len()) {
         return Err(document.error(None, format!("it needs 1 to {MOST_DEVICES} [[device]] sections, each with a line such as: target = \"vts-co2:7@/dev/ttyUSB0\"")));
     }
-    let mut targets: Vec<Target> = vec![];
+    let (mut targets, folder) = (Vec::<Target>::new(), path.parent().unwrap_or(Path::new("")));
     for entry in &written.device {
-        let target = build(entry, path.parent().unwrap_or(Path::new("")), profiles, document)?;
+        let target = build(entry, folder, profiles, document)?;
         let same_port = targets.iter().filter(|other| other.port == target.port);
         let others: Vec<_> = same_port.filter_map(|other| other.device.clone().map(Arc::new)).collect();
         let device = target.device.clone().map(|device| Device { line: target.line.over(device.line), ..device });
@@ -62,7 +65,8 @@ pub fn load(path: &Path, profiles: &Profiles) -> Result<Vec<Target>, BadFile> {
         }
         targets.push(target);
     }
-    Ok(targets)
+    let beside = |path: &Path| folder.join(super::expand_home(&path.to_string_lossy()));
+    Ok((targets, Serving { mqtt_credentials: written.serve.mqtt_credentials.as_deref().map(beside), ..written.serve }))
 }
 
 fn build(entry: &Entry, folder: &Path, profiles: &Profiles, document: Document) -> Result<Target, BadFile> {
@@ -106,10 +110,17 @@ fn stable_port_name(port: &str) -> String {
     ports::stable_name(port).or_else(|| Some(absolute()?.to_string_lossy().into())).unwrap_or(port.into())
 }
 
-/// The text of a bench file that loads as `devices`.
-pub fn render(devices: &[Arc<Device>]) -> String {
+/// The text of a bench file that loads as `devices` and `serving`.
+pub fn render(devices: &[Arc<Device>], serving: &Serving) -> String {
     let quoted = |text: &str| toml::Value::from(text).to_string();
     let mut text = format!("format = {FORMAT}\n");
+    let mqtt_credentials = serving.mqtt_credentials.as_ref().and_then(|path| std::path::absolute(path).ok());
+    if *serving != Serving::default() {
+        text += &format!(
+            "\n[serve]\n{}",
+            toml::to_string(&Serving { mqtt_credentials, ..serving.clone() }).unwrap_or_default()
+        );
+    }
     for device in devices {
         let spec = if is_path(&device.profile_spec) { std::fs::canonicalize(&device.profile_spec).ok() } else { None };
         let profile_spec = spec.map_or(device.profile_spec.clone(), |path| path.to_string_lossy().into());

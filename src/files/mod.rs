@@ -3,6 +3,7 @@
 pub mod backup;
 pub mod bench;
 pub mod profiles;
+pub mod serving;
 pub mod sharing;
 pub mod target;
 #[cfg(test)]

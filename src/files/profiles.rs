@@ -18,7 +18,7 @@ pub enum NoProfile {
 }
 
 /// A broken file keeps its name's place, so that using the name gives its error and not another profile's values.
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub struct Profiles(Vec<(String, Result<Arc<Profile>, BadFile>)>);
 
 impl Profiles {

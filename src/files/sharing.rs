@@ -6,9 +6,16 @@ use super::profiles::Profiles;
 use super::target::{GivenLine, Target};
 use crate::model::{BadLine, Device, DeviceAddress, Line, Scan, Setup, Transport};
 
+/// What is the same for every name of a port, from any folder.
+pub fn identity(port: &str) -> String {
+    let path = || std::fs::canonicalize(port).or_else(|_| std::path::absolute(port)).ok();
+    let path = if Transport::of(port).0.is_remote() { None } else { path() };
+    path.map_or(port.into(), |path| path.to_string_lossy().into())
+}
+
 /// Whether two names lead to one port.
 pub fn same_port(a: &str, b: &str) -> bool {
-    a == b || std::fs::canonicalize(a).is_ok_and(|a| std::fs::canonicalize(b).is_ok_and(|b| a == b))
+    a == b || identity(a) == identity(b)
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -42,6 +49,7 @@ pub fn conflict(others: &[Arc<Device>], device: &Device) -> Option<Conflict> {
 }
 
 /// A port with its devices, and the line settings that were given for it.
+#[derive(Clone)]
 pub struct Grouped {
     pub setup: Setup,
     pub line: GivenLine,

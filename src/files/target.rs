@@ -86,6 +86,13 @@ impl Target {
         Target::parse_in(Path::new(""), text, profiles)
     }
 
+    /// With its port, if that is a relative path, resolved against `folder`.
+    pub fn with_port_in(self, folder: &Path) -> Target {
+        let is_remote = Transport::of(&self.port).0.is_remote();
+        let port = if is_remote { self.port } else { folder.join(self.port).to_string_lossy().into() };
+        Target { device: self.device.map(|device| Device { port: port.clone(), ..device }), port, ..self }
+    }
+
     /// A relative path to a profile is resolved against `folder`.
     pub fn parse_in(folder: &Path, text: &str, profiles: &Profiles) -> Result<Target, BadTarget> {
         let malformed = |why| BadTarget::Malformed { target: excerpt(text), why };

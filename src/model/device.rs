@@ -19,6 +19,13 @@ use crate::text::from_device;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct DeviceId(pub u32);
 
+impl DeviceId {
+    pub fn unique() -> DeviceId {
+        static NEXT: AtomicU32 = AtomicU32::new(1);
+        DeviceId(NEXT.fetch_add(1, Ordering::Relaxed))
+    }
+}
+
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Device {
     pub id: DeviceId,
@@ -40,9 +47,8 @@ pub struct Device {
 impl Device {
     /// At the default address, with the profile's own settings.
     pub fn new(profile: Arc<Profile>, port: &str) -> Device {
-        static NEXT: AtomicU32 = AtomicU32::new(1);
         Device {
-            id: DeviceId(NEXT.fetch_add(1, Ordering::Relaxed)),
+            id: DeviceId::unique(),
             profile_spec: profile.name.clone(),
             port: port.into(),
             address: profile.protocol.default_address(),

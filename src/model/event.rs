@@ -87,7 +87,7 @@ pub struct WriteRecord {
 pub struct Sample {
     pub device: DeviceId,
     pub time: Time,
-    /// One for each field of the profile, or none at all on a port that is only recorded.
+    /// One for each field of the profile.
     pub values: Vec<Value>,
 }
 
@@ -118,4 +118,11 @@ pub enum Output {
     /// For the log of writes.
     WriteLog(Time, WriteRecord),
     Event(Event),
+}
+
+impl Event {
+    /// Whether it is of a kind that may come a thousand times a second.
+    pub fn is_routine(&self) -> bool {
+        matches!(self, Event::Frame(_) | Event::Sample(_) | Event::LineErrors(..))
+    }
 }

@@ -2,6 +2,7 @@
 
 use std::ops::RangeInclusive;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
@@ -10,13 +11,21 @@ use super::address::FamilyId;
 use super::device::Device;
 use super::failure::Failure;
 use super::field::FieldId;
+use super::frame::Frame;
 use super::line::{Flow, Framing};
 use super::profile::Profile;
 use super::request::Request;
 use super::value::Value;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct JobId(pub u64);
+
+impl JobId {
+    pub fn unique() -> JobId {
+        static NEXT: AtomicU64 = AtomicU64::new(1);
+        JobId(NEXT.fetch_add(1, Ordering::Relaxed))
+    }
+}
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum Job {
@@ -30,8 +39,31 @@ pub enum Job {
     AwaitPowerCycle { device: Arc<Device>, report: Box<Report> },
     /// Sends typed bytes as they are. `device` gives the line settings and the timing.
     Send { device: Arc<Device>, bytes: Vec<u8> },
+    /// Sends another master's request, once. `master` names it in the log of writes.
+    Relay { device: Arc<Device>, request: Request, master: String },
     /// Searches the port for devices.
     Scan(Scan),
+}
+
+impl Job {
+    /// `None` for a scan.
+    pub fn device(&self) -> Option<&Arc<Device>> {
+        match self {
+            Job::Prepare(WriteJob { device, .. }) | Job::Change(WriteJob { device, .. }) => Some(device),
+            Job::Inspect { device, .. } | Job::AwaitPowerCycle { device, .. } => Some(device),
+            Job::Send { device, .. } | Job::Relay { device, .. } => Some(device),
+            Job::Scan(_) => None,
+        }
+    }
+
+    pub fn device_mut(&mut self) -> Option<&mut Arc<Device>> {
+        match self {
+            Job::Prepare(WriteJob { device, .. }) | Job::Change(WriteJob { device, .. }) => Some(device),
+            Job::Inspect { device, .. } | Job::AwaitPowerCycle { device, .. } => Some(device),
+            Job::Send { device, .. } | Job::Relay { device, .. } => Some(device),
+            Job::Scan(_) => None,
+        }
+    }
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -195,6 +227,10 @@ pub struct Report {
     pub device: Option<Arc<Device>>,
     /// Where it will be once it takes up what it has stored.
     pub after_power_cycle: Option<Arc<Device>>,
+    /// What came of a request that was sent as it was given. It has no frame if no reply was due.
+    pub reply: Option<Result<Option<Frame>, Failure>>,
+    /// Why a device could not be read.
+    pub failure: Option<Failure>,
 }
 
 impl Report {

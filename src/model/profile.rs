@@ -170,6 +170,12 @@ impl Profile {
         self.fields.iter().position(|field| field.name.replace('-', "_").eq_ignore_ascii_case(&name))
     }
 
+    /// Whether both are of one text. That of a profile which learns its fields grows with them.
+    pub fn is_same_as(&self, other: &Profile) -> bool {
+        let both_learn = self.protocol.learns_fields && other.protocol.learns_fields;
+        self.name == other.name && (both_learn || self.source == other.source)
+    }
+
     pub fn action(&self, name: &str) -> Option<&Action> {
         self.actions.iter().find(|action| action.name.eq_ignore_ascii_case(&name.trim().replace('_', "-")))
     }

@@ -89,6 +89,8 @@ pub struct Refusal {
     pub kind: RefusalKind,
     /// In the protocol's own terms.
     pub text: String,
+    /// Its number, where the protocol numbers them.
+    pub code: Option<u8>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]

@@ -36,6 +36,12 @@ impl Setup {
         self.devices.iter().find(|device| device.bus_address() == address)
     }
 
+    /// Its own description of the unit that `device` would reach, perhaps by another profile.
+    pub fn same_unit(&self, device: &Device) -> Option<&Arc<Device>> {
+        let has_line = |own: &&Arc<Device>| own.line == device.line || !self.transport.sets_line();
+        self.at(device.bus_address()).filter(has_line)
+    }
+
     pub fn first_line(&self) -> Line {
         self.devices.first().map(|device| device.line).or(self.line).unwrap_or(Line::n1(9600))
     }

@@ -4,9 +4,11 @@ pub mod adapter;
 pub mod clock;
 mod holders;
 pub mod ports;
+pub mod process;
 pub mod pty;
 pub mod serial;
 pub mod signals;
+pub mod socket;
 pub mod tcp;
 pub mod terminal;
 

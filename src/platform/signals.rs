@@ -24,7 +24,7 @@ fn hangup_is_ignored() -> bool {
 
 /// A signal does not end a write to a pipe or terminal that nobody reads. So a stalled output is replaced with
 /// `/dev/null`, and a second signal makes the write restart there.
-fn abandon_stalled_output() {
+pub fn abandon_stalled_output() {
     const STALL_TIMEOUT: Timespec = Timespec { tv_sec: 0, tv_nsec: 300_000_000 };
     static ONCE: Once = Once::new();
     let is_stalled =
@@ -46,20 +46,34 @@ fn abandon_stalled_output() {
     ONCE.call_once(|| drop(std::thread::Builder::new().name("stall".into()).spawn(watch)));
 }
 
-/// Wakes the calling thread at each signal. With `has_screen` it also catches SIGTSTP, to restore the terminal first.
-pub fn watch(has_screen: bool) -> io::Result<()> {
+/// What the program is, which decides what it does at a signal.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Program {
+    Command,
+    /// It also catches SIGTSTP, to restore the terminal first.
+    Screen,
+    /// It outlives its terminal, so SIGHUP does nothing.
+    Server,
+}
+
+/// Wakes the calling thread at each signal.
+pub fn watch(program: Program) -> io::Result<()> {
     static WATCHING: AtomicBool = AtomicBool::new(false);
     if WATCHING.swap(true, Ordering::Relaxed) {
         return Ok(());
     }
     let runtime = tokio::runtime::Builder::new_current_thread().enable_io().build()?;
-    let hangup = (!hangup_is_ignored()).then(SignalKind::hangup);
+    let has_screen = program == Program::Screen;
+    let hangup = (program != Program::Server && !hangup_is_ignored()).then(SignalKind::hangup);
     let ending =
         [SignalKind::interrupt(), SignalKind::terminate()].into_iter().chain(hangup).map(|kind| (kind, &ENDED));
     let suspending = has_screen.then(|| (SignalKind::from_raw(Signal::TSTP.as_raw()), &SUSPENDED));
     // A file-size limit must fail the write that meets it, not kill us with the recording unclosed.
     let entered = runtime.enter();
     drop(signal(SignalKind::from_raw(Signal::XFSZ.as_raw()))?);
+    if program == Program::Server {
+        drop(signal(SignalKind::hangup())?);
+    }
     for (kind, flag) in ending.chain(suspending) {
         let (mut arrivals, main) = (signal(kind)?, std::thread::current());
         runtime.spawn(async move {

@@ -1,27 +1,30 @@
-//! What passes between a port and the screen or command line: options at the start, then commands in and events out.
+//! What passes between a port and its bench: options at the start, then commands in and events out.
 
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::thread::Thread;
 
 use parking_lot::Mutex;
-use serde::{Deserialize, Serialize};
 
 use crate::bus::Policy;
 use crate::model::{Device, Event, Job, JobId, LogEvent, Pins, PortId, Setup};
 
-/// About 16 seconds of a 1 kHz stream. Past it, frames and samples are dropped and counted.
+/// About 16 seconds of one 1 kHz stream, or 2 of each of many. Past it, frames and samples are dropped and counted.
 const CAPACITY: usize = 32_768;
+const CAPACITY_FOR_A_PORT: usize = 4096;
 /// Extra room for the rare events that must not be lost.
 const RESERVE: usize = 8192;
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug)]
 pub enum Command {
     Devices {
         devices: Vec<Arc<Device>>,
         listening: bool,
     },
-    Submit(JobId, Job),
+    Submit {
+        id: JobId,
+        job: Job,
+        is_read_only: bool,
+    },
     Cancel(JobId),
     Log(LogEvent),
     /// Once the port has stopped, its devices leave the recording.
@@ -35,8 +38,6 @@ pub struct Options {
     pub pins: Pins,
     /// Where EEPROM backups and the log of writes go.
     pub state_folder: Option<PathBuf>,
-    /// Publishes only bad frames and each device's first sample. The recorder still gets everything.
-    pub quiet: bool,
 }
 
 impl Options {
@@ -45,41 +46,70 @@ impl Options {
     }
 }
 
-#[derive(Default)]
-pub struct Contents {
-    pub events: Vec<(PortId, Event)>,
-    pub dropped_samples: u64,
-    pub dropped_frames: u64,
+/// What was not collected in time.
+#[derive(Clone, Copy, Default)]
+pub struct Dropped {
+    pub samples: u64,
+    pub frames: u64,
 }
 
-/// Carries events from the ports to the one thread that shows them. A port never waits for it.
+#[derive(Default)]
+struct Contents {
+    events: Vec<(PortId, Event)>,
+    dropped: Dropped,
+    ports: usize,
+}
+
+/// Rouses whoever reads a queue.
+pub type Wake = Box<dyn Fn() + Send + Sync>;
+
+pub fn wake_this_thread() -> Wake {
+    let thread = std::thread::current();
+    Box::new(move || thread.unpark())
+}
+
+/// Carries events to one reader. Whoever posts never waits for it.
 pub struct EventQueue {
-    pub contents: Mutex<Contents>,
-    /// Held while a port records and posts, so that a recording has the ports in the order in which they were shown.
-    pub order: Mutex<()>,
-    reader: Thread,
+    contents: Mutex<Contents>,
+    pub wake: Wake,
 }
 
 impl EventQueue {
-    pub fn for_this_thread() -> EventQueue {
-        EventQueue { contents: Mutex::default(), order: Mutex::default(), reader: std::thread::current() }
+    pub fn new(wake: Wake) -> EventQueue {
+        EventQueue { contents: Mutex::default(), wake }
     }
 
-    /// Frames and samples do not wake the reader, since that would cost more than decoding them. Other events do.
-    pub fn post(&self, port: PortId, events: impl Iterator<Item = Event>) {
-        let (mut contents, mut urgent) = (self.contents.lock(), false);
+    /// Frames and samples wake the reader only when they pile up, since that would cost more than decoding them.
+    pub fn post(&self, port: PortId, events: impl IntoIterator<Item = Event>) {
+        let (mut contents, mut is_urgent) = (self.contents.lock(), false);
+        contents.ports = contents.ports.max(usize::from(port.0) + 1);
+        let capacity = CAPACITY.max(contents.ports * CAPACITY_FOR_A_PORT);
         for event in events {
-            let routine = matches!(event, Event::Frame(_) | Event::Sample(_) | Event::LineErrors(..));
-            urgent |= !routine;
-            if contents.events.len() < CAPACITY + if routine { 0 } else { RESERVE } {
+            is_urgent |= !event.is_routine() || contents.events.len() == CAPACITY / 4;
+            if contents.events.len() < capacity + if event.is_routine() { 0 } else { RESERVE } {
                 contents.events.push((port, event));
             } else {
-                contents.dropped_samples += u64::from(matches!(event, Event::Sample(_)));
-                contents.dropped_frames += u64::from(matches!(event, Event::Frame(_)));
+                contents.dropped.samples += u64::from(matches!(event, Event::Sample(_)));
+                contents.dropped.frames += u64::from(matches!(event, Event::Frame(_)));
             }
         }
-        if urgent {
-            self.reader.unpark();
+        drop(contents);
+        if is_urgent {
+            (self.wake)();
         }
+    }
+
+    pub fn take(&self) -> Vec<(PortId, Event)> {
+        let events = &mut self.contents.lock().events;
+        std::mem::replace(events, Vec::with_capacity(events.len()))
+    }
+
+    /// What has been dropped since the last call.
+    pub fn take_dropped(&self) -> Dropped {
+        std::mem::take(&mut self.contents.lock().dropped)
+    }
+
+    pub fn dropped(&self) -> Dropped {
+        self.contents.lock().dropped
     }
 }

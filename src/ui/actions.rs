@@ -64,6 +64,7 @@ pub enum BenchAction {
     Remove,
     Save,
     Send,
+    Stop,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -94,7 +95,7 @@ pub const GROUPS: &[(&str, &[Binding])] = &[
         bind(&["Esc"], Action::Back, "back", "Go back"),
         bind(&["Tab"], Action::Pane(1), "pane", "Next pane"),
         bind(&["+", "="], Action::Zoom(-1), "zoom in", "Chart a shorter time, down to a second"),
-        bind(&["-"], Action::Zoom(1), "out", "Chart a longer time, up to an hour"),
+        bind(&["-"], Action::Zoom(1), "out", "Chart a longer time, up to a week"),
         bind(&["Space"], Action::Freeze, "freeze", "Freeze the view, or pause a replay"),
         bind(&["I"], Action::About, "", "About this device: target, identity, assumptions"),
         bind(&["e"], Action::Events, "events", "List the events: alarms, writes, outages"),
@@ -130,6 +131,7 @@ pub const GROUPS: &[(&str, &[Binding])] = &[
         bind(&["S"], Action::Bench(BenchAction::Scan), "scan", "Scan this port, or stop the scan"),
         bind(&["X"], Action::Bench(BenchAction::Remove), "remove", "Remove this pane"),
         bind(&["w"], Action::Bench(BenchAction::Save), "", "Save the set-up as a bench file"),
+        bind(&["Q"], Action::Bench(BenchAction::Stop), "stop", "Stop the bench, for everybody"),
     ]),
     ("Replay", &[
         bind(&["."], Action::Replay(ReplayControl::Step), "step", "Step one frame"),
@@ -149,7 +151,7 @@ pub const GROUPS: &[(&str, &[Binding])] = &[
         bind(&["Ctrl-L"], Action::Repaint, "", "Redraw the screen"),
         bind(&["Ctrl-Z"], Action::Suspend, "", "Suspend to the shell"),
         bind(&["?", "F1"], Action::Help, "help", "Search these keys"),
-        bind(&["q", "Ctrl-C"], Action::Quit, "quit", "Quit"),
+        bind(&["q", "Ctrl-C"], Action::Quit, "quit", "Quit. A kept bench goes on"),
     ]),
     ("Moving", &[
         bind(&["Shift-Tab"], Action::Pane(-1), "", "Previous pane"),

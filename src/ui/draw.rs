@@ -8,8 +8,8 @@ use super::app::App;
 use super::dialog;
 use super::inspector::{self, Size};
 use super::source::Source;
-use super::store::PaneId;
 use super::view::{Canvas, footer};
+use crate::service::store::PaneId;
 
 pub fn draw(app: &mut App, buffer: &mut Buffer) {
     let (area, focus, hints) = (buffer.area, app.focus(), hints(app));
@@ -57,8 +57,9 @@ fn hints(app: &App) -> Vec<(Action, &'static str)> {
     let copy = inspect(InspectorAction::Copy);
     let (is_recording, is_paused, has_ended) = match &app.context.source {
         Source::Live(live) => (live.recording.is_running(), app.context.frozen.is_some(), false),
-        Source::Replay(replay) => (false, replay.is_paused, replay.player.at_end),
+        Source::Replay(replay, _) => (false, replay.is_paused, replay.player.at_end),
     };
+    let is_attached = app.context.source.as_live().is_some_and(|live| !live.is_host());
     let is_alarmed = app.context.shown().devices.iter().any(|watched| watched.unacknowledged().next().is_some());
     let mut hints = Vec::from_iter((is_paused && !has_ended).then_some((Freeze, "resume")));
     hints.extend(is_alarmed.then(|| usual(Acknowledge)));
@@ -98,7 +99,7 @@ fn hints(app: &App) -> Vec<(Action, &'static str)> {
             pause.into_iter().chain(controls).chain([bad, usual(Inspector)]).collect()
         }
         _ if is_recording => vec![
-            (Bench(BenchAction::Record), "stop"),
+            (Bench(BenchAction::Record), if is_attached { "end recording" } else { "stop" }),
             usual(Bench(BenchAction::Marker)),
             usual(Device(DeviceAction::Commands)),
             usual(Inspector),
@@ -106,6 +107,7 @@ fn hints(app: &App) -> Vec<(Action, &'static str)> {
         _ => [Open, Device(DeviceAction::Commands), Inspector, Bench(BenchAction::Record)].map(usual).into(),
     });
     hints.retain(|hint| hint.0.applies(app.context.source.as_live().is_none()));
-    hints.extend([Help, Quit].map(usual));
+    hints.extend(is_attached.then_some((Bench(BenchAction::Stop), "stop bench")));
+    hints.extend([usual(Help), if is_attached { (Quit, "detach") } else { usual(Quit) }]);
     hints
 }

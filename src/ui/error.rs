@@ -6,13 +6,12 @@ use std::time::Duration;
 
 use crate::bus::PlanError;
 use crate::document::BadFile;
-use crate::files::sharing::Conflict;
-use crate::files::target::BadTarget;
 use crate::framing::LONGEST_FRAME;
 use crate::framing::hex_dump::BadHex;
 use crate::model::{BadAlarm, BadName, ErrorText, Prohibition};
 use crate::profile::input::BadValue;
 use crate::recording::recorder::StartError;
+pub use crate::service::PortError;
 use crate::text::BadNumber;
 use crate::time::stopwatch;
 
@@ -106,32 +105,6 @@ pub enum FileError {
     Backup(BadFile),
     #[error(transparent)]
     Recording(StartError),
-}
-
-#[derive(Debug, thiserror::Error)]
-pub enum PortError {
-    #[error("Name a port.")]
-    NotNamed,
-    #[error(transparent)]
-    Target(#[from] BadTarget),
-    #[error(transparent)]
-    Conflict(#[from] Conflict),
-    #[error("{0} cannot be opened: {1}")]
-    Open(String, io::Error),
-    #[error("The demo cannot start: {0}")]
-    Demo(io::Error),
-    #[error("That port has been closed.")]
-    Closed,
-    #[error("That pane has been removed.")]
-    PaneRemoved,
-    #[error("The port is too busy. Try again.")]
-    Busy,
-    #[error("A scan has this port. S stops it.")]
-    ScanRunning,
-    #[error("{0} has this port to itself, so there is nothing else to find.")]
-    HasStreamingDevice(String),
-    #[error("A scan has to transmit, and {0}.")]
-    CannotTransmit(Prohibition),
 }
 
 #[derive(Debug, thiserror::Error)]

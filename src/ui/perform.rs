@@ -6,10 +6,10 @@ use super::dialog::{Next, NextResult, commands, pages, pickers, prompts, send};
 use super::error::UiError;
 use super::inspector::Size;
 use super::key::moved;
-use super::store::{PaneId, WatchedDevice};
-use super::terminal::Request;
+use super::protocol::Request;
 use crate::model::{Level, PortId, Scan};
-use crate::platform::terminal;
+use crate::service::store::{PaneId, WatchedDevice};
+
 use crate::recording::player::Landmark;
 use crate::text::{counted, hex};
 
@@ -40,7 +40,7 @@ pub fn perform(app: &mut App, action: Action) -> NextResult {
         }
         Action::Freeze => match app.context.replay() {
             Ok((replay, _)) => replay.is_paused ^= true,
-            Err(_) => app.context.frozen = app.context.frozen.is_none().then(|| app.context.store.clone()),
+            Err(_) => app.context.frozen = app.context.frozen.is_none().then(|| app.context.store().clone()),
         },
         Action::Acknowledge => app.context.acknowledge(),
         Action::Theme => {
@@ -54,7 +54,7 @@ pub fn perform(app: &mut App, action: Action) -> NextResult {
             app.context.notify(Level::Plain, text);
         }
         Action::Repaint => app.context.requests.push(Request::Repaint),
-        Action::Suspend if terminal::can_suspend() => app.context.requests.push(Request::Suspend),
+        Action::Suspend if app.can_suspend => app.context.requests.push(Request::Suspend),
         Action::Suspend => return Err(UiError::NoShell),
         Action::Inspector => app.inspector.cycle_size(),
         Action::BadFrame { forwards } => match app.context.replay() {
@@ -109,7 +109,7 @@ fn open(app: &mut App) -> NextResult {
 
 fn back(app: &mut App) {
     let went_back = app.inspector.back() || app.detail.take().is_some() || app.context.frozen.take().is_some();
-    if let (false, Ok(port), Ok((live, _))) = (went_back, focused_port(app), app.context.live()) {
+    if let (false, Ok(port), Ok(live)) = (went_back, focused_port(app), app.context.live()) {
         live.stop_scan(port);
     }
 }
@@ -145,10 +145,11 @@ fn bench_action(app: &mut App, action: BenchAction) -> NextResult {
     if matches!(action, BenchAction::Add | BenchAction::Remove | BenchAction::Scan) {
         app.context.frozen = None;
     }
-    let (live, store) = app.context.live()?;
+    let live = app.context.live()?;
     match action {
+        BenchAction::Stop => return Ok(Next::Open(prompts::stop(live))),
         BenchAction::Add => return pickers::ports(&mut app.context).map(Next::Open),
-        BenchAction::Save => return port.map(|_| Next::Open(prompts::save_bench(live.bench_file.as_deref()))),
+        BenchAction::Save => return port.map(|_| Next::Open(prompts::save_bench(live))),
         BenchAction::Marker => return port.map(|port| Next::Open(prompts::marker(port, live.recording.is_running()))),
         BenchAction::Send => return send::open(port?, app.focus(), &mut app.context),
         BenchAction::Remove => match device {
@@ -156,7 +157,7 @@ fn bench_action(app: &mut App, action: BenchAction) -> NextResult {
                 app.detail = None;
                 return Ok(Next::Open(prompts::remove(&device)));
             }
-            Err(_) => live.remove(PaneId::Port(port?), store)?,
+            Err(_) => live.remove(PaneId::Port(port?))?,
         },
         BenchAction::Record if live.recording.is_running() => live.recording.stop(),
         BenchAction::Record => return Ok(prompts::record(&mut app.context)),
@@ -164,7 +165,7 @@ fn bench_action(app: &mut App, action: BenchAction) -> NextResult {
             let port = port?;
             if !live.stop_scan(port) {
                 let scan = Scan { profiles: live.profiles.iter().cloned().collect(), ..Scan::default() };
-                live.start_scan(port, scan, store)?;
+                live.start_scan(port, scan)?;
                 return Ok(Next::Focus(PaneId::Port(port)));
             }
         }
@@ -182,7 +183,8 @@ fn control_replay(app: &mut App, control: ReplayControl) -> NextResult {
         ReplayControl::Seconds(seconds) => replay.skip(seconds, store),
         ReplayControl::Marker { forwards } => {
             replay.jump(Landmark::Marker, forwards, store)?;
-            if let Some(event) = store.events.back().cloned() {
+            let latest = store.events.iter().next_back().cloned();
+            if let Some(event) = latest {
                 app.context.notify(event.level, event.text);
             }
         }

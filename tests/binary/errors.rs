@@ -77,7 +77,10 @@ fn a_busy_port_names_its_holder_who_reads_on() {
     set_permissions(&sim.link, Permissions::from_mode(0o666)).unwrap();
     let mut holder = lab.spawn("read vts-co2@./bus --interval 50ms");
     holder.wait_for_lines(2);
-    lab.run("get vts-co2@./bus").exits(1).says("./bus is busy").says(&format!("(pid {})", holder.child.id()));
+    for command in ["scan ./bus", "sniff ./bus", "record vts-co2@./bus -o run.pcapng"] {
+        lab.run(command).exits(1).says("./bus is busy").says(&format!("(pid {})", holder.child.id()));
+    }
+    assert!(!lab.path("run.pcapng").exists());
     run_unprivileged(&lab, "read vts-co2@./bus").exits(1).says("./bus is busy");
     holder.wait_for_lines(holder.out().lines().count() + 2);
 }

@@ -13,8 +13,8 @@ use crate::bus::streaming_device::restoring_stream;
 use crate::bus::task_handle::BusHandle;
 use crate::bus::transaction::Transaction;
 use crate::framing::describe;
-use crate::model::{Change, Device, Event, Failure, Job, JobId, Outcome, Report, Snapshot};
-use crate::time::millis;
+use crate::model::{Change, Device, Event, Failure, Job, JobId, Outcome, Report, Request, Snapshot};
+use crate::time::{Time, millis};
 
 pub struct JobRunner {
     pub families: Families,
@@ -26,15 +26,20 @@ impl JobRunner {
     pub async fn run(&self, bus: &BusHandle, id: JobId, job: Job) {
         // A job may come before the port has had its first chance to open.
         let _ = bus.wait(bus.now() + millis(300), |state| state.link.why_down().is_none()).await;
+        if let Some(id) = job.device().map(|device| device.id) {
+            let _ = bus.wait(Time::NEVER, |state| !state.scheduler.must_await_round(id)).await;
+            bus.state().scheduler.interrupt_round(id);
+        }
         let report = match job {
             Job::Scan(scan) => run_scan(bus, id, &scan, &self.families).await,
-            Job::Send { device, bytes } => send(bus, &device, &bytes).await,
+            Job::Send { device, bytes } => send(bus, &device, bus.codecs().parse_request(&bytes).0, None).await,
+            Job::Relay { device, request, master } => send(bus, &device, request, Some(master)).await,
             Job::AwaitPowerCycle { device, report } => await_power_cycle(bus, &device, *report).await,
             Job::Inspect { device, fields } => self.on_device(bus, &device, read(inspect(bus, &device, &fields))).await,
             Job::Prepare(job) => self.on_device(bus, &job.device, read(prepare(bus, &job))).await,
             Job::Change(job) => self.on_device(bus, &job.device, change(bus, &job, &*self.backups)).await,
         };
-        bus.state().scheduler.set_claim(Claim::Nothing);
+        bus.state().scheduler.set_claim(Claim::Nothing, false);
         bus.state().traffic.collected.frames = None;
         bus.publish(Event::Done(id, Box::new(report)));
     }
@@ -52,7 +57,7 @@ impl JobRunner {
         };
         let (name, location, port) = (device.name(), device.location(), &device.port);
         let tried = if location == *port { location } else { format!("{location} on {port}") };
-        Report::failed(match failure {
+        let why = match &failure {
             Failure::Stopped => Report::STOPPED_UNWRITTEN.into(),
             _ if failure.is_fatal() || matches!(failure, Failure::Implausible(_)) => failure.to_string(),
             _ if failure.is_refusal() => format!("{name}: {failure}"),
@@ -61,7 +66,8 @@ impl JobRunner {
                 format!("{name}: {failure}. Tried {tried}. Check the {}. {hint}", device.transport().checks())
             }
             _ => format!("{name}: {failure}. Tried {tried}. Check the {}, or try a scan", device.transport().checks()),
-        })
+        };
+        Report { failure: Some(failure), ..Report::failed(why) }
     }
 }
 
@@ -69,19 +75,20 @@ async fn read(snapshot: impl Future<Output = Result<Snapshot, Failure>>) -> Resu
     Ok(Report { snapshot: Some(snapshot.await?), ..Report::default() })
 }
 
-async fn send(bus: &BusHandle, device: &Device, bytes: &[u8]) -> Report {
-    let codecs = bus.codecs();
-    let (request, _) = codecs.parse_request(bytes);
-    let mut change = Change::new(codecs.describe_request(&request));
+async fn send(bus: &BusHandle, device: &Device, request: Request, master: Option<String>) -> Report {
+    let (codecs, asker) = (bus.codecs(), master.map(|it| format!(", for {it}")).unwrap_or_default());
+    let mut change = Change::new(codecs.describe_request(&request) + &asker);
+    let unsent = |failure: Failure| Report { reply: Some(Err(failure.clone())), ..Report::failed(failure) };
     if let Err(prohibition) = bus.permit(&request) {
-        return Report::failed(prohibition);
+        return unsent(prohibition.into());
     } else if !request.is_read() {
         log_intent(bus, device, std::slice::from_ref(&change), std::slice::from_ref(&request)).await;
     }
-    (change.outcome, change.detail) = match bus.send(&Transaction::of(device, request.clone())).await {
+    let reply = bus.send(&Transaction::of(device, request.clone())).await;
+    (change.outcome, change.detail) = match reply.clone() {
         Ok(Some(answer)) => (Outcome::Accepted, describe::summary(&codecs, &answer)),
         Ok(None) => (Outcome::Accepted, "sent; it has no reply".into()),
-        Err(failure @ (Failure::Forbidden(_) | Failure::Unsupported(_))) => return Report::failed(failure),
+        Err(failure @ (Failure::Forbidden(_) | Failure::Unsupported(_))) => return unsent(failure),
         Err(failure @ Failure::Refused(_)) if request.is_read() || failure.changed_nothing() => {
             (Outcome::Refused, failure.to_string())
         }
@@ -90,5 +97,5 @@ async fn send(bus: &BusHandle, device: &Device, bytes: &[u8]) -> Report {
     if !request.is_read() {
         log_outcome(bus, device, &change);
     }
-    Report { changes: vec![change], ..Report::default() }
+    Report { changes: vec![change], reply: Some(reply), ..Report::default() }
 }

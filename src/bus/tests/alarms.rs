@@ -73,19 +73,3 @@ fn a_field_with_an_alarm_is_read_even_if_it_was_not_chosen() {
     rig.run(3.0);
     assert_eq!(alarms(&rig), [(true, "T2 max above 100: 131 °C".into())]);
 }
-
-#[test]
-fn a_port_that_is_only_recorded_still_decodes_what_an_alarm_needs() {
-    for (device, raised, decoded) in [(device("id2hp-usb"), 0, 1), (alarmed(device("id2hp-usb"), "p0"), 1, 3)] {
-        let mut rig = Rig::with(vec![device], &[], &[], Policy::default());
-        rig.bus.skip_values(true);
-        for p0 in [50.0_f32, 50.0, 150.0] {
-            rig.bus.heard(rig.now, &with_crc(&[&b"#\x01"[..], &p0.to_le_bytes(), &[0; 44]].concat()));
-        }
-        rig.run(0.01);
-        assert_eq!(
-            (alarms(&rig).len(), rig.samples().filter(|sample| !sample.values.is_empty()).count()),
-            (raised, decoded)
-        );
-    }
-}

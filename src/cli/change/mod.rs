@@ -6,16 +6,17 @@ use std::io::{self, IsTerminal, Write};
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use super::args::{Global, OneDevice};
+use super::args::{Global, OneDevice, Printing};
 use super::messages::{CommandError, CommandResult, failed, say, usage};
 use super::output::Format;
 use super::session::{Session, WAKE_INTERVAL};
 use super::sources::one_device;
 use crate::bus::job::plan_write;
 use crate::bus::{CONSENT_WORD, Consent, Plan};
+use crate::files::sharing::Grouped;
 use crate::files::{self, backup};
 use crate::model::{
-    ActionFile, Change, Device, Event, Job, Outcome, Profile, Report, Setup, WriteJob, WriteOptions, WriteRequest,
+    ActionFile, Change, Device, Event, Job, Outcome, Profile, Report, WriteJob, WriteOptions, WriteRequest,
 };
 use crate::platform::signals;
 use crate::profile::input;
@@ -45,6 +46,8 @@ pub struct Set {
     no_verify: bool,
     #[command(flatten)]
     consent: ConfirmOptions,
+    #[command(flatten)]
+    printing: Printing,
 }
 
 #[derive(clap::Args)]
@@ -57,19 +60,21 @@ pub struct Do {
     file: Option<PathBuf>,
     #[command(flatten)]
     consent: ConfirmOptions,
+    #[command(flatten)]
+    printing: Printing,
 }
 
 pub fn set(args: Set, global: &Global) -> CommandResult {
-    let (setup, device, options) = one_device(&args.device, global)?;
+    let (port, device, options) = one_device(&args.device, global)?;
     let (profile, values) = input::assignments(&device.profile, &args.assignments).map_err(usage)?;
     let device = Arc::new(Device { profile, ..Device::clone(&device) });
     let write_options = WriteOptions { dry_run: args.consent.dry_run, no_verify: args.no_verify };
     let job = WriteJob { device, write: WriteRequest::Set(values), options: write_options };
-    execute(setup, options, &job, args.consent.yes, args.device.printing.format).map(|_| ())
+    execute(port, options, job, args.consent.yes, args.printing.format).map(|_| ())
 }
 
 pub fn action(args: Do, global: &Global) -> CommandResult {
-    let (setup, device, options) = one_device(&args.device, global)?;
+    let (port, device, options) = one_device(&args.device, global)?;
     let (profile, name) = (&device.profile, args.action.as_deref().unwrap_or_default());
     let action = profile.action(name).ok_or_else(|| no_such_action(profile, name))?;
     let backup = match (action.file, &args.file) {
@@ -89,7 +94,7 @@ pub fn action(args: Do, global: &Global) -> CommandResult {
     let write = WriteRequest::Do { action: action.name.clone(), backup };
     let write_options = WriteOptions { dry_run: args.consent.dry_run, no_verify: false };
     let job = WriteJob { device: device.clone(), write, options: write_options };
-    let report = execute(setup, options, &job, args.consent.yes, args.device.printing.format)?;
+    let report = execute(port, options, job, args.consent.yes, args.printing.format)?;
     if let (Some(ActionFile::Backup), Some(saved), Some(copy)) = (action.file, report.backup, &args.file) {
         std::fs::read_to_string(saved)
             .and_then(|text| files::create_synced(copy, &text))
@@ -107,13 +112,19 @@ fn no_such_action(profile: &Profile, name: &str) -> CommandError {
     }
 }
 
-fn execute(setup: Setup, options: Options, job: &WriteJob, yes: bool, format: Format) -> CommandResult<Report> {
-    let (read_only, mut session) = (options.policy.read_only, Session::open(setup.clone(), options)?);
-    let &WriteJob { ref device, ref write, options } = job;
+fn execute(mut port: Grouped, options: Options, job: WriteJob, yes: bool, format: Format) -> CommandResult<Report> {
+    let (read_only, mut session) = (options.policy.read_only, Session::open(&mut port, options)?);
+    let (job, setup) = (WriteJob { device: Arc::new(session.reaching(&job.device)), ..job }, session.setup());
+    let WriteJob { ref device, ref write, options } = job;
     let present = session.run(Job::Prepare(job.clone()), |_| {})?;
     let plan = plan_write::plan(device, &setup, &present.snapshot.unwrap_or_default(), write).map_err(usage)?;
     if read_only && !options.dry_run && plan.changes_something() {
         return Err(usage("--read-only allows no write. Nothing was written"));
+    } else if let Some(holder) = session.read_only_holder().filter(|_| !options.dry_run && plan.changes_something()) {
+        return Err(failed(format!(
+            "{} is held by {holder}, whose --read-only allows no write. Nothing was written",
+            device.port
+        )));
     }
     plan.warnings.iter().for_each(say);
     if !options.dry_run && !yes {

@@ -15,7 +15,8 @@ use super::messages::{CommandError, CommandResult, failed, progress, say, usage}
 use super::output::{Format, SamplePrinter};
 use crate::files::profiles::Profiles;
 use crate::model::Event;
-use crate::platform::{clock, signals};
+use crate::platform::clock;
+use crate::platform::signals::{self, Program};
 use crate::recording::{BadRecording, FileReader, Substitute, TORN, reader};
 use crate::time::{Time, millis, parse_duration};
 use rows::{MAX_LATENESS, RowWriter};
@@ -109,12 +110,16 @@ pub fn run(args: Arguments) -> CommandResult {
         (_, None | Some("csv")) => Format::Csv,
         (_, Some("tsv" | "txt")) => Format::Tsv,
         (_, Some("jsonl" | "ndjson" | "json")) => Format::Jsonl,
+        (_, Some("lp")) => Format::Influx,
         (_, Some(other)) => {
             return Err(usage(format!("'.{other}' names no format. Use .csv, .tsv or .jsonl, or give --format")));
         }
     };
+    if args.events && format == Format::Influx {
+        return Err(usage("--format influx is for samples. For --events use csv, tsv or jsonl"));
+    }
     // Catch signals, so that an unfinished file can be removed.
-    args.output.as_ref().map(|_| signals::watch(false)).transpose()?;
+    args.output.as_ref().map(|_| signals::watch(Program::Command)).transpose()?;
     let (reader, size) = (open()?, file.metadata()?.len());
     let out: Box<dyn Write> = match &args.output {
         None => Box::new(io::stdout().lock()),

@@ -4,11 +4,12 @@ use std::io::{self, Write};
 
 use serde_json::{Map, Value as Json};
 
-use super::rows::{Format, Rows, cells, padded};
-use super::samples::json;
+use super::rows::{Rows, cells};
 use crate::bus::inspect_frame;
 use crate::drivers::dissectors;
 use crate::model::{Device, Frame};
+use crate::outputs::format::{Format, padded};
+use crate::outputs::samples::json;
 use crate::text::{hex, printable};
 
 const COLUMNS: [&str; 10] =

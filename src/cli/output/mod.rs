@@ -1,14 +1,15 @@
-//! The four output formats, for samples, frames and plain rows.
+//! Printing frames and plain rows.
 
 mod frames;
 mod rows;
-mod samples;
 
 use std::io::{self, Write};
 
 pub use frames::FramePrinter;
-pub use rows::{Format, Rows, cells};
-pub use samples::SamplePrinter;
+pub use rows::{Rows, cells};
+
+pub use crate::outputs::format::Format;
+pub use crate::outputs::samples::SamplePrinter;
 
 /// Standard output, buffered so that each write to a pipe is atomic. A line that is written in one call is then never
 /// cut short, which could leave a wrong number at the end of the output.

@@ -1,4 +1,4 @@
-//! The output formats, and rows with fixed columns in any of them.
+//! Rows with fixed columns, in each format that has a form for them.
 
 use std::io::{self, Write};
 
@@ -6,38 +6,8 @@ use serde::Serialize;
 use serde_json::{Value as Json, json};
 use unicode_width::UnicodeWidthStr;
 
+use crate::outputs::format::{Format, padded, write_cell};
 use crate::text::printable;
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, clap::ValueEnum)]
-pub enum Format {
-    #[default]
-    Table,
-    #[value(alias = "json")]
-    Jsonl,
-    Csv,
-    Tsv,
-}
-
-impl Format {
-    pub fn separator(self) -> u8 {
-        if self == Format::Tsv { b'\t' } else { b',' }
-    }
-}
-
-/// Writes text as one cell that a spreadsheet shows and does not run.
-pub fn write_cell(line: &mut Vec<u8>, text: &str, separator: u8) {
-    let text = printable(text);
-    let guard = if text.trim_start().starts_with(['=', '+', '-', '@']) { "'" } else { "" };
-    if text.bytes().any(|byte| byte == separator || byte == b'"') {
-        line.extend(format!("\"{guard}{}\"", text.replace('"', "\"\"")).bytes());
-    } else {
-        line.extend(guard.bytes().chain(text.bytes()));
-    }
-}
-
-pub fn padded(text: &str, width: usize) -> String {
-    format!("{text}{}", " ".repeat(width.saturating_sub(text.width())))
-}
 
 /// A row, from a tuple of its cells.
 pub fn cells(tuple: impl Serialize) -> Vec<Json> {
@@ -102,7 +72,7 @@ impl Rows {
                 };
                 line.extend(row.iter().enumerate().map(cell).collect::<Vec<_>>().join("  ").trim_end().bytes());
             }
-            Format::Jsonl => {
+            Format::Jsonl | Format::Influx => {
                 let pairs = self.columns.iter().zip(row).map(|(name, value)| format!("\"{name}\":{value}"));
                 line.extend(format!("{{{}}}", pairs.collect::<Vec<_>>().join(",")).bytes());
             }

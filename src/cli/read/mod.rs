@@ -8,16 +8,17 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use super::args::{self, Global, Printing, Sources, positive};
+use super::args::{self, Global, SamplePrinting, Sources, positive};
 use super::messages::{CommandResult, check_none_dropped, failed, progress, say, usage};
 use super::output;
 use super::session::WAKE_INTERVAL;
-use super::sources::Bench;
+use super::sources::Targets;
 use crate::files::sharing::Grouped;
 use crate::model::{Event, LogEvent};
-use crate::platform::{clock, signals};
-use crate::recording::recorder::{Recorder, Rotation, StartError, Status};
-use crate::service::{Ports, Service};
+use crate::platform::clock;
+use crate::platform::signals::{self, Program};
+use crate::recording::recorder::{Recorder, StartError, Status};
+use crate::service::{CommandPorts, Launch, Role};
 use crate::text::{counted, size};
 use crate::time::{Time, millis, stopwatch};
 use held_rows::HeldRows;
@@ -38,7 +39,7 @@ pub struct Read {
     #[arg(long, value_name = "FILE")]
     record: Option<PathBuf>,
     #[command(flatten)]
-    printing: Printing,
+    printing: SamplePrinting,
 }
 
 #[derive(clap::Args)]
@@ -58,12 +59,12 @@ pub struct Record {
     sniff: bool,
 }
 
-fn prepare(sources: &Sources, global: &Global, listening: bool, recording: Option<&Path>) -> CommandResult<Bench> {
+fn prepare(sources: &Sources, global: &Global, listening: bool, recording: Option<&Path>) -> CommandResult<Targets> {
     // Check this first, since searching a bare port can take minutes.
     if let Some(path) = recording.filter(|path| path.exists()) {
         return Err(StartError::Exists(path.display().to_string()).into());
     }
-    let mut bench = Bench::load(sources, global)?;
+    let mut bench = Targets::load(sources, global)?;
     if bench.ports.is_empty() {
         return Err(usage(
             "name a device as PROFILE:ADDRESS@PORT, or a port to search, or give --config FILE or --demo",
@@ -79,22 +80,26 @@ fn prepare(sources: &Sources, global: &Global, listening: bool, recording: Optio
 }
 
 pub fn read(args: Read, global: &Global) -> CommandResult {
-    let bench = prepare(&args.sources, global, false, args.record.as_deref())?;
+    let mut bench = prepare(&args.sources, global, false, args.record.as_deref())?;
     let devices: Vec<_> = bench.ports.iter().flat_map(|port| port.setup.devices.clone()).collect();
     let tracker = Tracker::new(args.count, args.sources.interval);
-    let printer = Some(HeldRows::new(args.printing.format, &devices));
-    Run { tracker, printer, ..Run::default() }.execute(&bench, args.record.as_deref(), args.duration)
+    let (printer, launch) =
+        (Some(HeldRows::new(args.printing.format, &devices)), Launch::of(Role::Read, bench.options.clone()));
+    // Trying the demo leaves nothing behind, not even the folder for sockets.
+    let launch = Launch { is_shared: !bench.ports.iter().all(|port| port.setup.is_demo), ..launch };
+    Run { tracker, printer, ..Run::default() }.execute(&mut bench, launch, args.record.as_deref(), args.duration)
 }
 
 pub fn record(args: Record, global: &Global) -> CommandResult {
     let mut bench = prepare(&args.sources, global, args.sniff, Some(&args.output))?;
-    bench.options.quiet = true;
-    Run { rotation: (&args.rotation).into(), ..Run::default() }.execute(&bench, Some(&args.output), args.duration)
+    let (name, rotation) = (bench.default_name(&args.sources), (&args.rotation).into());
+    let launch = Launch { name, rotation, ..Launch::of(Role::Record, bench.options.clone()) };
+    Run::default().execute(&mut bench, launch, Some(&args.output), args.duration)
 }
 
 #[derive(Default)]
 struct Run {
-    rotation: Rotation,
+    recorder: Recorder,
     tracker: Tracker,
     /// `record` has none.
     printer: Option<HeldRows>,
@@ -102,22 +107,31 @@ struct Run {
 }
 
 impl Run {
-    fn execute(mut self, bench: &Bench, recording: Option<&Path>, duration: Option<Duration>) -> CommandResult {
-        signals::watch(false)?;
-        let mut service = Service::new(bench.options.clone(), Recorder::default());
-        recording.map(|path| service.recorder.start(path, self.rotation)).transpose()?;
-        for port in &bench.ports {
-            let id = service.open(port.setup.clone())?;
+    fn execute(
+        mut self,
+        bench: &mut Targets,
+        launch: Launch,
+        recording: Option<&Path>,
+        duration: Option<Duration>,
+    ) -> CommandResult {
+        signals::watch(Program::Command)?;
+        self.recorder = launch.recorder.clone();
+        recording.map(|path| self.recorder.start(path, launch.rotation)).transpose()?;
+        // Only the owner of a port has its bytes to record.
+        let mut ports = CommandPorts::new(launch, recording.is_none());
+        let opened = bench.ports.iter_mut().try_for_each(|port| {
+            let id = ports.open(port).map_err(failed)?;
             self.tracker.add(id, &port.setup);
             self.diagnoses.add_port(id, &port.setup.port);
-        }
+            Ok(())
+        });
         let (mut out, end) = (output::whole_lines(), duration.map_or(Time::NEVER, |duration| clock::now() + duration));
-        let acquired = self.acquire(&mut service, &mut out, end);
+        let acquired = opened.and_then(|()| self.acquire(&mut ports, &mut out, end));
         self.tracker.stopping = true;
-        service.stop();
+
         // Close the recording before printing more, since printing can block for ever.
-        let recorded = service.recorder.finish();
-        let acquired = acquired.and_then(|()| self.collect(&mut service, &mut out));
+        let recorded = ports.stop();
+        let acquired = acquired.and_then(|()| self.collect(&mut ports, &mut out));
         match recorded {
             // The file holds nothing, and would make the next attempt fail because it exists.
             Some(status) if acquired.is_err() && !self.tracker.opened_a_port() => {
@@ -127,15 +141,19 @@ impl Run {
             None => {}
         }
         acquired?;
-        check_none_dropped(service.dropped_samples(), "sample", "Use record, then export")?;
+        check_none_dropped(
+            if self.printer.is_some() { ports.dropped().samples } else { 0 },
+            "sample",
+            "Use record, then export",
+        )?;
         self.tracker.result()
     }
 
-    fn acquire(&mut self, service: &mut Service, out: &mut impl Write, end: Time) -> CommandResult {
+    fn acquire(&mut self, ports: &mut CommandPorts, out: &mut impl Write, end: Time) -> CommandResult {
         let prints = self.printer.is_some();
         loop {
-            self.collect(service, out)?;
-            let status = service.recorder.status();
+            self.collect(ports, out)?;
+            let status = self.recorder.status();
             if !prints && let Some(Status { began, size: bytes, .. }) = &status {
                 progress(&format!("Recording {}  {}  (Ctrl-C stops)", stopwatch(clock::now() - *began), size(*bytes)));
             }
@@ -146,13 +164,15 @@ impl Run {
                 || status.is_some_and(|status| status.failure.is_some())
             {
                 return Ok(());
+            } else if let Some(lost) = &ports.lost {
+                return Err(failed(&lost.why));
             }
             std::thread::park_timeout(if prints { WAKE_INTERVAL } else { millis(1000) }.min(end - clock::now()));
         }
     }
 
-    fn collect(&mut self, service: &mut Service, out: &mut impl Write) -> CommandResult {
-        for (port, event) in service.events() {
+    fn collect(&mut self, ports: &mut CommandPorts, out: &mut impl Write) -> CommandResult {
+        for (port, event) in ports.events() {
             // `record` is shown only the bad frames, which would make every port look faulty.
             if self.printer.is_some() || !matches!(event, Event::Frame(_)) {
                 self.diagnoses.add(port, &event);

@@ -133,7 +133,7 @@ impl Tracker {
         }
         state.warn_of_swap(sample);
         let reached_count = self.count.is_some_and(|count| state.samples >= count);
-        // A port that is only recorded gives samples without values.
+        // A device that is only recorded need have no fields.
         let first = sample.first_of(&state.device.fields).or((!prints).then_some(0));
         let Some(due) = first.map(|id| state.next_due.entry(id).or_default()) else { return false };
         if state.given_up || reached_count || sample.time < *due {

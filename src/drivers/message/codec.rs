@@ -235,7 +235,11 @@ impl ReplyMatcher for MessageCodec {
     fn refusal_in(&self, frame: &Frame) -> Option<Refusal> {
         let refusal = |messages: Messages| {
             let (id, _) = messages.find(messages.spec.messages_with(Cause::Refuses), &frame.bytes)?;
-            Some(Refusal { kind: RefusalKind::Rejected, text: format!("\"{}\"", messages.spec.messages[id].name) })
+            Some(Refusal {
+                kind: RefusalKind::Rejected,
+                text: format!("\"{}\"", messages.spec.messages[id].name),
+                code: None,
+            })
         };
         self.models().filter(|_| frame.kind.role == Role::Reply).find_map(refusal)
     }

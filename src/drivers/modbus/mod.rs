@@ -28,6 +28,8 @@ mod simulator;
 mod tests;
 mod write_plan;
 
+use std::sync::Arc;
+
 use super::simulation::{FaultInjector, Instrument, Simulated, Simulator};
 use crate::bus::scan::Search;
 use crate::bus::{Family, GatewayGuard};
@@ -38,6 +40,17 @@ use crate::profile::load::{Keys, Loader, ProfileFile};
 use crate::time::Time;
 
 pub struct ModbusFamily;
+
+/// The profile for a device that nobody has described, on the same bus as one of `neighbour`'s.
+pub fn generic_profile_like<'a>(
+    neighbour: &Profile,
+    mut known: impl Iterator<Item = &'a Arc<Profile>>,
+) -> Option<Arc<Profile>> {
+    let speaks_alike = |profile: &Profile| {
+        profile.protocol.family == adu::FAMILY && schema::adu_of(profile) == schema::adu_of(neighbour)
+    };
+    known.find(|profile| profile.protocol.is_generic() && speaks_alike(profile)).cloned()
+}
 
 impl Loader for ModbusFamily {
     fn built_in_profiles(&self) -> &'static [(&'static str, &'static str)] {

@@ -161,6 +161,8 @@ impl Exception {
     pub const FUNCTION: Exception = Exception(1);
     pub const ADDRESS: Exception = Exception(2);
     pub const VALUE: Exception = Exception(3);
+    pub const BUSY: Exception = Exception(6);
+    pub const NO_PATH: Exception = Exception(10);
     /// A gateway has stopped waiting for the device, which may yet answer.
     pub const NO_RESPONSE: Exception = Exception(11);
 
@@ -186,7 +188,7 @@ impl Exception {
     }
 
     pub fn refusal(self) -> Refusal {
-        Refusal { kind: self.meaning().0, text: self.to_string() }
+        Refusal { kind: self.meaning().0, text: self.to_string(), code: Some(self.0) }
     }
 }
 

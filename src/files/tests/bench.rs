@@ -4,13 +4,14 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::*;
-use crate::files::bench::{load, render};
+use crate::files::bench::{self, load};
 use crate::files::profiles::Profiles;
 use crate::files::sharing;
 use crate::model::{Device, Limits, Polarity};
 
 fn devices(path: &Path) -> Result<Vec<Arc<Device>>, String> {
-    let targets = load(path, &Profiles::built_in()).map_err(|error| format!("{:?}: {}", error.line, error.cause))?;
+    let (targets, _) =
+        load(path, &Profiles::built_in()).map_err(|error| format!("{:?}: {}", error.line, error.cause))?;
     Ok(sharing::group(&targets).unwrap().into_iter().flat_map(|port| port.setup.devices).collect())
 }
 
@@ -128,4 +129,8 @@ fn a_saved_port_is_found_from_any_folder() {
     let link = folder.path().join("air");
     std::os::unix::fs::symlink(&here, &link).unwrap();
     assert!(saved(link.to_str().unwrap()).contains(&format!("svs@{},", link.display())));
+}
+
+fn render(devices: &[Arc<Device>]) -> String {
+    bench::render(devices, &Default::default())
 }

@@ -2,22 +2,22 @@
 
 mod link_manager;
 
-use std::collections::HashSet;
 use std::io;
 use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
 
+use parking_lot::Mutex;
 use tokio::sync::mpsc::Receiver;
 use tokio::sync::mpsc::error::TryRecvError;
 
 use super::channels::{Command, EventQueue, Options};
 use crate::bus::Bus;
 use crate::drivers;
-use crate::files::backup;
 use crate::files::write_log::{LogError, WriteLog};
+use crate::files::{backup, sharing};
 use crate::link::Link;
-use crate::model::{DeviceId, Entry, Event, LogEvent, Note, Output, PortId, Setup};
+use crate::model::{Entry, Event, LogEvent, Note, Output, PortId, Setup};
 use crate::platform::clock;
 use crate::recording::recorder::Recorder;
 use crate::time::{Time, millis};
@@ -38,6 +38,9 @@ pub struct Context {
     pub id: PortId,
     pub options: Options,
     pub events: Arc<EventQueue>,
+    /// Held while a port records and posts, so that a recording has the ports in the order in which they were shown.
+    pub order: Arc<Mutex<()>>,
+    pub node: Arc<Mutex<Option<String>>>,
     pub recorder: Recorder,
 }
 
@@ -51,8 +54,6 @@ struct PortTask {
     batch: Duration,
     inbox: Option<Receiver<Command>>,
     outputs: Vec<Output>,
-    /// In quiet mode, the devices whose first sample has been published.
-    sampled: HashSet<DeviceId>,
     is_removed: bool,
 }
 
@@ -69,10 +70,10 @@ pub async fn run(context: Context, setup: Setup, inbox: Receiver<Command>) {
         batch: BATCH,
         inbox: Some(inbox),
         outputs: vec![],
-        sampled: HashSet::new(),
+
         is_removed: false,
     };
-    task.bus.skip_values(task.context.options.quiet);
+
     let mut buffer = vec![0; 16 << 10];
     loop {
         if clock::now() >= task.manager.open_at(&task.bus) {
@@ -108,6 +109,7 @@ impl PortTask {
             // The port is stopping, but needs its link to finish a write.
             false => opening.await,
         };
+        *self.context.node.lock() = Some(sharing::identity(&path));
         self.manager.finish_opening(&mut self.bus, opened, &path).await;
     }
 
@@ -180,31 +182,18 @@ impl PortTask {
         if self.bus.take_hang_up() {
             self.manager.link = None;
         }
-        self.publish(&mut outputs);
+        if !outputs.is_empty() {
+            self.publish(&mut outputs);
+        }
         self.outputs = outputs;
         can_wait
     }
 
     fn publish(&mut self, outputs: &mut Vec<Output>) {
-        let _order = self.context.events.order.lock();
+        let _order = self.context.order.lock();
         self.context.recorder.take(self.context.id, outputs);
-        let (quiet, sampled) = (self.context.options.quiet, &mut self.sampled);
-        let mut events = outputs
-            .drain(..)
-            .filter_map(|output| if let Output::Event(event) = output { Some(event) } else { None })
-            .filter(|event| match event {
-                Event::Frame(frame) => !quiet || frame.verdict.is_bad(),
-                Event::Sample(sample) => !quiet || sampled.insert(sample.device),
-                Event::Log(_, LogEvent::Trouble { .. } | LogEvent::LinkDown { .. }) => {
-                    sampled.clear();
-                    true
-                }
-                _ => true,
-            })
-            .peekable();
-        if events.peek().is_some() {
-            self.context.events.post(self.context.id, &mut events);
-        }
+        let events = outputs.drain(..).filter_map(|it| if let Output::Event(event) = it { Some(event) } else { None });
+        self.context.events.post(self.context.id, events);
     }
 
     async fn wait(&mut self, wake: Time, buffer: &mut [u8]) {
@@ -262,7 +251,8 @@ impl PortTask {
     fn handle_command(&mut self, now: Time, command: Option<Command>) {
         match command {
             Some(Command::Devices { devices, listening }) => self.bus.set_devices(now, devices, listening),
-            Some(Command::Submit(id, job)) => self.bus.submit(id, job),
+            Some(Command::Submit { id, job, is_read_only: true }) => self.bus.submit_read_only(id, job),
+            Some(Command::Submit { id, job, .. }) => self.bus.submit(id, job),
             Some(Command::Retire) => self.is_removed = true,
             Some(Command::Cancel(id)) => self.bus.cancel(id),
             Some(Command::Log(log_event)) => self.bus.note(now, Note::Log(log_event)),

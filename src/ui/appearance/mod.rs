@@ -6,6 +6,7 @@ mod theme;
 use indexmap::IndexMap;
 use ratatui::buffer::Buffer;
 
+use super::protocol::Preferences;
 use crate::document::BadFile;
 use crate::files::profiles::is_path;
 use crate::{files, text};
@@ -50,13 +51,9 @@ impl Appearance {
         appearance
     }
 
-    pub fn from_environment(
-        theme: Option<&str>,
-        ascii: bool,
-        low_bandwidth: bool,
-        mouse: bool,
-    ) -> Result<Self, BadTheme> {
-        let variable = |name: &str| std::env::var(name).ok().filter(|value| !value.is_empty());
+    pub fn of(preferences: &Preferences) -> Result<Self, BadTheme> {
+        let Preferences { ascii, low_bandwidth, mouse, .. } = *preferences;
+        let (theme, variable) = (preferences.theme.as_deref(), |name: &str| preferences.variables.get(name).cloned());
         // A 24-bit colour code is about half as long again as a 256-colour code.
         let depth = Depth::of(&variable).min(if low_bandwidth { Depth::Indexed } else { Depth::Full });
         let ascii = ascii || !shows_unicode(&variable);
@@ -72,7 +69,8 @@ impl Appearance {
         let index = match theme {
             None => 0,
             Some(path) if is_path(path) => {
-                appearance.palettes.insert_full(name_of(path.as_ref()), Palette::load(path.as_ref())?).0
+                let path = std::path::Path::new(&preferences.folder).join(path);
+                appearance.palettes.insert_full(name_of(&path), Palette::load(&path)?).0
             }
             Some(name) => {
                 let names = || appearance.palettes.keys().map(String::as_str);

@@ -57,8 +57,7 @@ impl AlarmForm {
         device.set_alarm(self.field, limits).map_err(DeviceError::Alarm)?;
         let state = if limits.is_some() { "has an alarm" } else { "has no alarm" };
         let text = format!("{} {state}. w saves the bench.", device.profile.fields[self.field].label);
-        let (live, store) = context.live()?;
-        live.replace(port, device, store)?;
+        context.live()?.replace(port, device)?;
         context.notify(Level::Good, text);
         Ok(())
     }
@@ -82,7 +81,7 @@ impl Dialog for AlarmForm {
     }
 
     fn view(&self, view: &mut View, context: &UiContext) {
-        let (theme, Some(watched)) = (view.theme, context.store.watched(self.device)) else { return };
+        let (theme, Some(watched)) = (view.theme, context.store().watched(self.device)) else { return };
         let field = watched.field(self.field);
         view.title = format!("Alarm on {} · {}", field.label, watched.device.title());
         let last = field.show(&watched.values[self.field]);

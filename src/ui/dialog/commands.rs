@@ -95,15 +95,15 @@ fn run(id: DeviceId, action: &model::Action, context: &mut UiContext) -> NextRes
         Item::new(["", &name, ""], move |context| restore(&path, context))
     };
     let (port, _) = context.device(id)?;
-    let (live, store) = context.live()?;
-    let folder = store.ports.get(&port).and_then(|port| live.options.state_folder_of(&port.setup));
+    let live = context.live()?;
+    let folder = live.store.ports.get(&port).and_then(|port| live.options.state_folder_of(&port.setup));
     let items: Vec<_> = backup::list(folder.as_deref(), format).into_iter().map(item).collect();
     let intro = if items.is_empty() {
         "No backup has been saved on this machine. Type the path of one."
     } else {
         "Choose a backup, or type the path of one."
     };
-    let typed = Box::new(move |typed: &str, context: &mut UiContext| restore(&prompts::path(typed)?, context));
+    let typed = Box::new(move |typed: &str, context: &mut UiContext| restore(&prompts::path(typed, context)?, context));
     Ok(Menu::new(&action.label, items).or_typed(intro.into(), "", "Restore", typed).open())
 }
 

@@ -16,8 +16,8 @@ use super::actions::Action;
 use super::context::UiContext;
 use super::error::UiError;
 use super::key::{Key, moved};
-use super::store::PaneId;
 use crate::model::{Event, JobId};
+use crate::service::store::PaneId;
 pub use text_input::{MAX_INPUT_LENGTH, TextInput};
 pub use view::{View, draw};
 
@@ -41,12 +41,12 @@ type OnSubmit = Box<dyn Fn(&str, &mut UiContext) -> NextResult>;
 pub trait Dialog {
     fn key(&mut self, key: &Key, context: &mut UiContext) -> Next;
 
-    /// Called with the steps and reports of every job, including those that the dialog did not submit.
+    /// Called with the steps and reports of this viewer's jobs, including those that the dialog did not submit.
     fn event(&mut self, _: &Event, _: &mut UiContext) {}
 
-    /// Whether this job is a change that the dialog submitted and is still waiting for.
-    fn is_changing(&self, _: JobId) -> bool {
-        false
+    /// The change that the dialog has submitted and is still waiting for.
+    fn change(&self) -> Option<JobId> {
+        None
     }
 
     fn view(&self, view: &mut View, context: &UiContext);

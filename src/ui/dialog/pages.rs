@@ -107,7 +107,7 @@ pub fn about(id: DeviceId, context: &mut UiContext) -> NextResult {
     let (port, device) = context.device(id)?;
     let fields = device.profile.fields_where(|field| field.identity && !field.hidden);
     let can_ask =
-        !fields.is_empty() && context.store.ports.get(&port).is_some_and(|port| port.setup.why_silent().is_none());
+        !fields.is_empty() && context.store().ports.get(&port).is_some_and(|port| port.setup.why_silent().is_none());
     let inspect = Job::Inspect { device: device.clone(), fields: fields.clone() };
     let job = if can_ask { context.submit(port, inspect).ok() } else { None };
     let mut page = Page::new(move |view, _, report| {

@@ -17,13 +17,15 @@ pub fn help(replaying: bool) -> Box<dyn Dialog> {
 }
 
 fn add(typed: &str, context: &mut UiContext) -> NextResult {
-    let (live, store) = context.live()?;
-    Ok(Next::Focus(live.add(typed, store)?))
+    let live = context.live()?;
+    let folder = live.folder.clone();
+    Ok(Next::Focus(live.add(typed, &folder)?))
 }
 
 /// Lists the machine's ports without opening any of them.
 pub fn ports(context: &mut UiContext) -> Result<Box<dyn Dialog>, UiError> {
-    let (live, store) = context.live()?;
+    let live = context.live()?;
+    let store = &live.store;
     let item = |port: PortInfo| {
         let held = (!port.held_by.is_empty()).then(|| format!("held by {}", port.held_by.join(", ")));
         let about = [port.description, port.usb_id, held].into_iter().flatten().collect::<Vec<_>>().join(" · ");
@@ -33,8 +35,7 @@ pub fn ports(context: &mut UiContext) -> Result<Box<dyn Dialog>, UiError> {
     let lead = if items.is_empty() { "No serial port was found. Type" } else { "Choose a port to search it, or type" };
     if live.demo.is_none() {
         let demo = Item::new(["", "Demo", "five simulated instruments"], |context| {
-            let (live, store) = context.live()?;
-            Ok(live.start_demo(store).map(|()| Next::Close)?)
+            Ok(context.live()?.start_demo().map(|()| Next::Close)?)
         });
         // On an empty screen the demo comes first, so that a hasty Enter does not transmit on a real port.
         items.insert(if store.ports.is_empty() { 0 } else { items.len() }, demo);

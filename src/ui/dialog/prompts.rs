@@ -5,10 +5,10 @@ use std::path::{Path, PathBuf};
 use super::{Dialog, Key, Next, NextResult, OnSubmit, PaneId, TextInput, UiContext, UiError, View};
 use crate::files::{self, bench};
 use crate::framing::hex_dump;
-use crate::model::{Device, Level, LogEvent, PortId};
-use crate::service::Command;
+use crate::model::{Device, Level, PortId};
 use crate::text::{hex, printable};
 use crate::ui::error::{DeviceError, FileError};
+use crate::ui::source::Live;
 
 /// A question that is answered with a line of text, or with Enter for yes and Esc for no.
 struct Prompt {
@@ -47,10 +47,12 @@ impl Dialog for Prompt {
     fn key(&mut self, key: &Key, context: &mut UiContext) -> Next {
         match key.name.as_str() {
             "Esc" => return Next::Close,
-            "Enter" => match (self.on_submit)(self.entry.as_ref().map_or("", TextInput::text), context) {
-                Ok(next) => return next,
-                Err(why) => self.error = Some(why),
-            },
+            name if name == "Enter" || (name == "y" && self.entry.is_none()) => {
+                match (self.on_submit)(self.entry.as_ref().map_or("", TextInput::text), context) {
+                    Ok(next) => return next,
+                    Err(why) => self.error = Some(why),
+                }
+            }
             _ if self.entry.as_mut().is_some_and(|entry| entry.edit(key)) => self.error = None,
             _ => {}
         }
@@ -68,17 +70,22 @@ impl Dialog for Prompt {
     }
 }
 
-pub fn path(typed: &str) -> Result<PathBuf, FileError> {
-    if typed.is_empty() { Err(FileError::NotNamed) } else { Ok(files::expand_home(typed).into()) }
+pub fn path(typed: &str, context: &mut UiContext) -> Result<PathBuf, UiError> {
+    if typed.is_empty() {
+        Err(FileError::NotNamed.into())
+    } else {
+        Ok(context.live()?.folder.join(files::expand_home(typed)))
+    }
 }
 
 /// Starts recording at once, so that nothing is missed. It asks for a file name only if the default one fails.
 pub fn record(context: &mut UiContext) -> Next {
     let start = |name: &str, context: &mut UiContext| {
-        context.live()?.0.recording.start(&path(name)?).map_err(FileError::Recording)?;
+        let path = path(name, context)?;
+        context.live()?.recording.start(&path).map_err(FileError::Recording)?;
         Ok(Next::Close)
     };
-    let stamp = crate::time::local(context.store.now).strftime("%Y%m%d-%H%M%S");
+    let stamp = crate::time::local(context.store().now).strftime("%Y%m%d-%H%M%S");
     let name = format!("probetop-{stamp}.pcapng");
     start(&name, context).unwrap_or_else(|why| {
         let mut prompt = Prompt::new("Record", "The file to record to.", &name, start);
@@ -96,15 +103,28 @@ pub fn marker(port: PortId, is_recording: bool) -> Box<dyn Dialog> {
     Prompt::new("Marker", about, "", move |name, context| {
         let text = printable(if name.is_empty() { "unnamed" } else { name }).into_owned();
         context.notify(Level::Good, format!("Marker: {text}"));
-        context.live()?.0.send(port, Command::Log(LogEvent::Marker { text }))?;
+        context.live()?.mark(Some(port), &text)?;
         Ok(Next::Close)
     })
 }
 
-pub fn save_bench(opened: Option<&Path>) -> Box<dyn Dialog> {
-    let name = opened.map_or("bench.toml".into(), Path::to_string_lossy);
+pub fn stop(live: &Live) -> Box<dyn Dialog> {
+    let recording = if live.recording.is_running() { ", the recording ends" } else { "" };
+    let about = format!("The ports close{recording} and the charts are lost, for every viewer and script.");
+    Prompt::yes_or_no(format!("Stop the bench {}?", live.name), about, "stop it", |context| {
+        context.live()?.request_stop();
+        Ok(Next::Close)
+    })
+}
+
+pub fn save_bench(live: &Live) -> Box<dyn Dialog> {
+    let mut opened = live.bench_file.clone();
+    if !live.folder.as_os_str().is_empty() {
+        opened = opened.and_then(|path| std::path::absolute(path).ok());
+    }
+    let name = opened.as_deref().map_or("bench.toml".into(), Path::to_string_lossy);
     Prompt::new("Save the bench", "A file for these devices, with their fields and alarms.", &name, |name, context| {
-        let path = path(name)?;
+        let path = path(name, context)?;
         if !path.is_file() {
             return save(&path, context);
         }
@@ -120,11 +140,15 @@ pub fn save_bench(opened: Option<&Path>) -> Box<dyn Dialog> {
 }
 
 fn save(path: &Path, context: &mut UiContext) -> NextResult {
-    let devices: Vec<_> = context.store.devices.iter().map(|watched| watched.device.clone()).collect();
+    let devices: Vec<_> = context.store().devices.iter().map(|watched| watched.device.clone()).collect();
     if devices.is_empty() {
         return Err(FileError::NothingToSave.into());
     }
-    files::create_synced(path, &bench::render(&devices)).map_err(|error| FileError::Write(path.into(), error))?;
+    let text = bench::render(&devices, &context.live()?.serving);
+    context
+        .source
+        .unlocked(|| files::create_synced(path, &text))
+        .map_err(|error| FileError::Write(path.into(), error))?;
     context.notify(Level::Good, format!("Saved. To open it: probetop --config {}", path.display()));
     Ok(Next::Close)
 }
@@ -134,8 +158,7 @@ pub fn remove(device: &Device) -> Box<dyn Dialog> {
     let (id, target) = (device.id, device.target());
     let about = "It will no longer be read or recorded, and its charts are lost. The device itself is not changed.";
     Prompt::yes_or_no(format!("Remove {}?", device.title()), about.into(), "remove", move |context| {
-        let (live, store) = context.live()?;
-        live.remove(PaneId::Device(id), store)?;
+        context.live()?.remove(PaneId::Device(id))?;
         context.notify(Level::Plain, format!("Removed {target}"));
         Ok(Next::Close)
     })
@@ -151,7 +174,7 @@ pub fn fields(device: &Device) -> Box<dyn Dialog> {
     Prompt::new(&format!("Fields · {}", device.title()), &about, &device.chosen.join(" "), move |typed, context| {
         let (port, device) = context.device(id)?;
         let names: Vec<_> = typed.split([' ', ',']).filter(|name| !name.is_empty()).map(String::from).collect();
-        let (live, store) = context.live()?;
+        let live = context.live()?;
         // Start from the original profile, so that registers that were added earlier and are no longer named go.
         let profile =
             live.profiles.resolve(&device.profile_spec).ok().filter(|profile| profile.source == device.profile.source);
@@ -161,7 +184,7 @@ pub fn fields(device: &Device) -> Box<dyn Dialog> {
         let mut chosen = plain.choosing(&names).map_err(DeviceError::FieldName)?;
         let new_id = |id: usize| chosen.profile.field(&device.profile.fields[id].name);
         chosen.alarms = device.alarms.iter().filter_map(|(id, limits)| Some((new_id(*id)?, *limits))).collect();
-        live.replace(port, chosen, store)?;
+        live.replace(port, chosen)?;
         Ok(Next::Close)
     })
 }

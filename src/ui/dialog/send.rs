@@ -33,9 +33,9 @@ struct SendDialog {
 }
 
 pub fn open(port: PortId, focus: Option<PaneId>, context: &mut UiContext) -> NextResult {
-    let (live, store) = context.live()?;
-    let setup = store.ports.get(&port).ok_or(PortError::Closed)?.setup.clone();
-    if live.options.policy.read_only {
+    let live = context.live()?;
+    let setup = live.store.ports.get(&port).ok_or(PortError::Closed)?.setup.clone();
+    if live.is_read_only() {
         return Err(SendError::ReadOnly.into());
     }
     setup.why_silent().map_or(Ok(()), |why| Err(SendError::CannotTransmit(why)))?;
@@ -67,7 +67,7 @@ impl SendDialog {
     }
 
     fn transmit(&mut self, request: Request, context: &mut UiContext) -> Result<JobId, UiError> {
-        let (history, typed) = (&mut context.live()?.0.sent, (self.entry.text().to_string(), self.adds_crc));
+        let (history, typed) = (&mut context.live()?.sent, (self.entry.text().to_string(), self.adds_crc));
         history.retain(|earlier| *earlier != typed);
         history.insert(0, typed);
         history.truncate(MAX_HISTORY);

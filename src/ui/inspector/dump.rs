@@ -5,9 +5,9 @@ use super::list::verdict;
 use super::state::Cursor;
 use crate::framing::{Part, PartKind};
 use crate::model::Verdict;
+use crate::service::store::Row;
 use crate::text::{ascii, counted};
 use crate::time::{brief, wall_clock};
-use crate::ui::store::Row;
 use crate::ui::view::{Canvas, Hit, Rect, Span, Style, Theme, cells, take_left, take_top, width, window};
 
 fn bytes_a_row(width: u16) -> usize {

@@ -1,12 +1,12 @@
 //! Which frames the inspector lists.
 
-use std::rc::Rc;
+use std::sync::Arc;
 
 use strum::IntoEnumIterator;
 
 use crate::model::Verdict;
+use crate::service::store::{PaneId, Port, Row, Store};
 use crate::text::hex;
-use crate::ui::store::{PaneId, Port, Row, Store};
 
 /// Whose frames are listed: the focused pane's port, its device, or all ports.
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -81,7 +81,7 @@ impl Filter {
     }
 
     /// The last `count` that pass, in order of time.
-    pub fn newest(&self, count: usize, store: &Store, focus: Option<PaneId>) -> Vec<Rc<Row>> {
+    pub fn newest(&self, count: usize, store: &Store, focus: Option<PaneId>) -> Vec<Arc<Row>> {
         let passes = |row: &Row| self.passes(row, focus);
         let mut rows: Vec<_> =
             self.ports(store, focus).into_iter().flat_map(|port| port.frames.newest(count, &passes)).cloned().collect();

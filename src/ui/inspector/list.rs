@@ -7,9 +7,9 @@ use super::glyphs::glyphs;
 use super::state::{Inspector, Size};
 use crate::framing::{PartKind, describe};
 use crate::model::{Frame, Verdict};
+use crate::service::store::{PaneId, Port, Row, Store};
 use crate::text::grouped;
 use crate::time::{brief, wall_clock};
-use crate::ui::store::{PaneId, Port, Row, Store};
 use crate::ui::view::{
     Canvas, Hit, Line, Rect, Span, Style, Theme, cells, take_bottom, take_left, take_top, width, window, wrap,
 };

@@ -6,8 +6,8 @@ mod glyphs;
 mod list;
 mod state;
 
-use super::store::{PaneId, Store};
 use super::view::{Canvas, Rect, take_bottom};
+use crate::service::store::{PaneId, Store};
 pub use state::{Inspector, Size};
 
 pub fn draw(canvas: &mut Canvas, mut area: Rect, inspector: &Inspector, store: &Store, focus: Option<PaneId>) {

@@ -1,12 +1,12 @@
 //! Which frames the inspector lists, and which of them is selected.
 
-use std::rc::Rc;
+use std::sync::Arc;
 
 use super::filter::{Filter, Scope};
+use crate::service::store::{PaneId, Row, Store};
 use crate::ui::actions::InspectorAction;
 use crate::ui::error::UiError;
 use crate::ui::key::moved;
-use crate::ui::store::{PaneId, Row, Store};
 
 #[derive(Clone, Copy, Default, PartialEq)]
 pub enum Size {
@@ -42,7 +42,7 @@ impl Cursor {
 /// A copy of the list from when it was paused, so that new frames cannot push out the one being read.
 pub struct PausedList {
     /// Never empty.
-    pub rows: Vec<Rc<Row>>,
+    pub rows: Vec<Arc<Row>>,
     pub at: usize,
     /// The position within the selected frame, once the user has entered it.
     pub cursor: Option<Cursor>,
@@ -78,7 +78,7 @@ impl Inspector {
         self.paused = None;
     }
 
-    pub fn selected(&self) -> Option<&Rc<Row>> {
+    pub fn selected(&self) -> Option<&Arc<Row>> {
         self.paused.as_ref().map(|paused| &paused.rows[paused.at])
     }
 
@@ -87,7 +87,7 @@ impl Inspector {
     }
 
     /// Pauses on the row that `pick` chooses from those that pass the filter. Returns whether it chose one.
-    fn pause_at(&mut self, store: &Store, focus: Option<PaneId>, pick: impl Fn(&[Rc<Row>]) -> Option<usize>) -> bool {
+    fn pause_at(&mut self, store: &Store, focus: Option<PaneId>, pick: impl Fn(&[Arc<Row>]) -> Option<usize>) -> bool {
         let rows = self.filter.newest(usize::MAX, store, focus);
         let Some(at) = pick(&rows) else { return false };
         self.paused = Some(PausedList { rows, at, cursor: None });
@@ -103,7 +103,7 @@ impl Inspector {
     }
 
     pub fn select(&mut self, number: u64, store: &Store, focus: Option<PaneId>) {
-        let find = |rows: &[Rc<Row>]| rows.iter().position(|row| row.number == number);
+        let find = |rows: &[Arc<Row>]| rows.iter().position(|row| row.number == number);
         match &mut self.paused {
             Some(paused) => (paused.at, paused.cursor) = (find(&paused.rows).unwrap_or(paused.at), None),
             None => _ = self.pause_at(store, focus, find),
@@ -179,7 +179,7 @@ impl Inspector {
     pub fn next_bad(&mut self, forwards: bool, store: &Store, focus: Option<PaneId>) -> Result<(), UiError> {
         self.show();
         let from = self.selected().map(|row| row.order());
-        let choose = |rows: &[Rc<Row>]| {
+        let choose = |rows: &[Arc<Row>]| {
             // Prefer damaged frames to timeouts, which are numerous and have no bytes to look at.
             let has_damage = rows.iter().any(|row| row.frame.is_damage());
             let is_bad = |row: &Row| if has_damage { row.frame.is_damage() } else { row.frame.verdict.is_bad() };

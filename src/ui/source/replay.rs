@@ -3,11 +3,11 @@
 use std::time::Duration;
 
 use crate::recording::player::{Landmark, Player, Progress};
+use crate::service::store::Store;
 use crate::text::{excerpt, parse_decimal};
 use crate::time::{Time, local, parse_duration};
 use crate::ui::error::ReplayError;
 use crate::ui::key::moved;
-use crate::ui::store::Store;
 
 const SPEEDS: [f64; 12] = [0.01, 0.1, 0.25, 0.5, 1.0, 2.0, 5.0, 10.0, 30.0, 100.0, 300.0, 1000.0];
 /// Limits the work of one tick, so that keys are answered at any speed.

@@ -7,7 +7,7 @@ const BUS: &[super::screen::Wiring] = &[("/dev/ttyUSB0", &["vts-co2:1", "ep5000:
 fn with_no_target_it_offers_the_demo_and_opens_nothing_until_asked() {
     let mut screen = Screen::new(&[], BUS);
     screen.wait(5.0).snapshot("welcome");
-    assert!(screen.app.context.store.ports.is_empty() && Screen::new(&[], BUS).press("q").app.has_quit);
+    assert!(screen.app.context.store().ports.is_empty() && Screen::new(&[], BUS).press("q").app.has_quit);
     screen
         .press("nope@/dev/ttyUSB0 Enter")
         .shows("nope")
@@ -70,11 +70,11 @@ fn devices_are_added_removed_and_saved_while_running() {
         .press("Enter")
         .shows("Saved");
     assert_eq!(std::fs::read(&path).unwrap(), std::fs::read(path.with_added_extension("old1")).unwrap());
-    let targets = crate::files::bench::load(&path, &Profiles::built_in()).unwrap();
+    let (targets, _) = crate::files::bench::load(&path, &Profiles::built_in()).unwrap();
     let names: Vec<_> = targets.iter().map(|target| target.device.as_ref().unwrap().name()).collect();
     assert_eq!(names, ["vts-co2:1", "ep5000:40"]);
     screen.press("X").shows("Remove ep5000:40?").press("X Esc").lacks("Remove");
-    assert_eq!(screen.app.context.store.devices.len(), 2);
+    assert_eq!(screen.app.context.store().devices.len(), 2);
     screen
         .press("X Enter")
         .shows("Removed ep5000:40@")
@@ -110,7 +110,7 @@ fn a_scan_that_is_cut_short_says_so() {
 fn when_sniffing_a_port_that_is_added_later_is_only_listened_to() {
     for typed in ["vts-co2@/dev/ttyUSB0", "/dev/ttyUSB0"] {
         let mut screen = Screen::new(&[], BUS);
-        screen.app.context.live().unwrap().0.only_listens = true;
+        screen.app.context.live().unwrap().only_listens = true;
         screen.press(typed).press("Enter").wait(10.0).press("S").shows("only being listened to").wait(10.0);
         assert_eq!(screen.rig(0).requests, 0);
     }

@@ -12,7 +12,7 @@ fn an_address_change_is_confirmed_and_the_pane_follows_with_its_history() {
     assert_eq!(screen.writes(), 0);
     screen.press("Enter").until("verified").shows("vts-co2:12@/dev/ttyUSB0,19200,8N1").snapshot("address-done");
     screen.press("Enter").until("● live").shows("▸ vts-co2:12");
-    let watched = &screen.app.context.store.devices[0];
+    let watched = &screen.app.context.store().devices[0];
     assert!(
         watched.history(0).unwrap().summary(START + crate::time::millis(3000), crate::time::millis(60_000)).is_some()
     );

@@ -2,7 +2,7 @@ use ratatui::style::Modifier;
 
 use super::screen::Screen;
 use crate::model::Verdict;
-use crate::ui::terminal::Request;
+use crate::ui::protocol::Request;
 
 fn selected(screen: &Screen) -> (Verdict, Vec<u8>) {
     screen.app.inspector.selected().map(|row| (row.frame.verdict, row.frame.bytes.clone())).unwrap()

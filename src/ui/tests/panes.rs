@@ -3,7 +3,7 @@ use crossterm::event::{Event as Input, KeyModifiers, MouseButton, MouseEvent, Mo
 use super::screen::Screen;
 use crate::model::{Event, PortId, Sample, Value};
 use crate::ui::actions::bindings;
-use crate::ui::terminal::Request;
+use crate::ui::protocol::Request;
 
 #[test]
 fn five_instruments_show_their_primary_readings_without_a_key_press() {
@@ -52,19 +52,19 @@ fn an_invalid_value_is_absent_with_its_reason() {
 #[test]
 fn a_spike_of_one_sample_shows_in_the_chart_at_every_zoom() {
     let mut screen = Screen::of(&["id2hp-usb"], &[]);
-    let watched = &screen.app.context.store.devices[0];
+    let watched = &screen.app.context.store().devices[0];
     let mut sample =
         Sample { device: watched.device.id, time: watched.sampled.unwrap(), values: watched.values.clone() };
     sample.values[watched.shown[0]] = Value::Double(99.0);
-    screen.app.context.store.apply(PortId(0), Event::Sample(sample));
+    screen.app.context.source.store_mut().apply(PortId(0), Event::Sample(sample));
     screen.wait(0.3).shows("▇").press("++++").shows("last 1 s");
-    for _ in 0..11 {
+    for _ in 0..17 {
         let picture = screen.shows("max 99.00").picture();
         let row = picture.lines().find(|line| line.contains("100┤")).unwrap_or_else(|| panic!("{picture}"));
         assert!(row.chars().any(|it| ('\u{2801}'..='\u{28FF}').contains(&it)), "{picture}");
         screen.press("-");
     }
-    screen.shows("last 1 h");
+    screen.shows("last 7 days").shows("-3.5 days");
 }
 
 #[test]
@@ -74,7 +74,7 @@ fn a_frozen_view_holds_still_while_acquisition_goes_on() {
     assert_eq!(screen.wait(10.0).buffer(), frozen);
     screen.press("t").shows("Theme").shows("FROZEN").lacks("● live");
     screen.press("Space").lacks("FROZEN").shows("● live");
-    assert!(screen.app.context.store.ports[&PortId(0)].frames.newest(usize::MAX, &|_| true).count() > 600);
+    assert!(screen.app.context.store().ports[&PortId(0)].frames.newest(usize::MAX, &|_| true).count() > 600);
 }
 
 #[test]

@@ -3,7 +3,8 @@ use crate::bus::tests::rig::Rig;
 use crate::model::{LogEvent, Note};
 use crate::recording::player::Player;
 use crate::recording::tests::{on_disk, outputs, record};
-use crate::ui::{App, Appearance};
+use crate::ui::Appearance;
+use crate::ui::app::App;
 
 /// Two minutes of a dirty bus, with a marker after 70 s.
 fn recording() -> Vec<u8> {
@@ -30,7 +31,7 @@ fn a_replay_plays_pauses_steps_and_changes_speed() {
     screen.wait(10.0).shows("00:00:10 / 00:02:00").shows("● live").snapshot("replay");
     screen.press("Space").wait(5.0).shows("PAUSED").shows("00:00:10 /");
     let frames = |screen: &Screen| {
-        screen.app.context.store.ports.values().flat_map(|port| port.frames.newest(9999, &|_| true)).count()
+        screen.app.context.store().ports.values().flat_map(|port| port.frames.newest(9999, &|_| true)).count()
     };
     let before = frames(&screen);
     assert_eq!(frames(screen.press("...")), before + 3);
@@ -42,9 +43,9 @@ fn a_replay_plays_pauses_steps_and_changes_speed() {
 fn a_replay_seeks_and_jumps_to_markers_and_bad_frames() {
     let mut screen = replay(&recording());
     screen.press(")").shows("Marker: door opened").shows("00:01:10 /").press(")").shows("no marker or alarm after");
-    let at_the_marker = screen.app.context.store.devices[0].values.clone();
+    let at_the_marker = screen.app.context.store().devices[0].values.clone();
     screen.press("[").shows("00:01:00 /").press("]");
-    assert_eq!(screen.app.context.store.devices[0].values, at_the_marker);
+    assert_eq!(screen.app.context.store().devices[0].values, at_the_marker);
     screen
         .press("g soon Enter")
         .shows("not a time")

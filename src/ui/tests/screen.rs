@@ -13,13 +13,13 @@ use crate::drivers::{self, families};
 use crate::files::profiles::Profiles;
 use crate::files::sharing;
 use crate::files::target::Target;
-use crate::model::{Event, Job, JobId, Note, PortId, Setup};
+use crate::model::{Event, Note, PortId, Setup};
 use crate::platform::ports::PortInfo;
-use crate::recording::recorder::{Recorder, Rotation};
-use crate::service::Ports;
-use crate::service::{Command, Options};
+use crate::service::{Bench, Command, Dropped, Options, Ports, Role, SharedBench};
 use crate::time::{Time, millis};
-use crate::ui::{App, Appearance, Live, draw, input};
+use crate::ui::app::App;
+use crate::ui::source::Live;
+use crate::ui::{Appearance, draw, input};
 
 /// A port's name, the devices that are really on it, and its faults.
 pub type Wiring = (&'static str, &'static [&'static str], &'static [&'static str]);
@@ -30,12 +30,25 @@ struct Simulated {
     wiring: Vec<Wiring>,
     policy: Policy,
     rigs: Vec<Rig>,
-    jobs: u64,
 }
 
-impl Ports for Rc<RefCell<Simulated>> {
+thread_local! {
+    /// A bench may go to any thread, and a bus may not. So a bench has only the number of its world.
+    static WORLDS: RefCell<Vec<Rc<RefCell<Simulated>>>> = const { RefCell::new(vec![]) };
+}
+
+struct SimulatedPorts(usize);
+
+impl SimulatedPorts {
+    fn world(&self) -> Rc<RefCell<Simulated>> {
+        WORLDS.with_borrow(|worlds| worlds[self.0].clone())
+    }
+}
+
+impl Ports for SimulatedPorts {
     fn open(&mut self, setup: Setup) -> std::io::Result<PortId> {
-        let world = &mut *self.borrow_mut();
+        let world = self.world();
+        let world = &mut *world.borrow_mut();
         let wiring = world.wiring.iter().find(|wiring| wiring.0 == setup.port);
         let mut rig = Rig::with(vec![], wiring.map_or(&[], |it| it.1), wiring.map_or(&[], |it| it.2), world.policy);
         rig.now = world.now;
@@ -49,10 +62,12 @@ impl Ports for Rc<RefCell<Simulated>> {
     }
 
     fn send(&mut self, port: PortId, command: Command) -> bool {
-        let rig = &mut self.borrow_mut().rigs[usize::from(port.0)];
+        let world = self.world();
+        let rig = &mut world.borrow_mut().rigs[usize::from(port.0)];
         match command {
             Command::Devices { devices, listening } => rig.bus.set_devices(rig.now, devices, listening),
-            Command::Submit(id, job) => rig.bus.submit(id, job),
+            Command::Submit { id, job, is_read_only: true } => rig.bus.submit_read_only(id, job),
+            Command::Submit { id, job, .. } => rig.bus.submit(id, job),
             Command::Retire => {}
             Command::Cancel(id) => rig.bus.cancel(id),
             Command::Log(log_event) => rig.bus.note(rig.now, Note::Log(log_event)),
@@ -60,27 +75,26 @@ impl Ports for Rc<RefCell<Simulated>> {
         true
     }
 
-    fn submit(&mut self, port: PortId, job: Job) -> JobId {
-        self.borrow_mut().jobs += 1;
-        let id = JobId(self.borrow().jobs);
-        self.send(port, Command::Submit(id, job));
-        id
-    }
-
     fn close(&mut self, port: PortId) {
-        let rig = &mut self.borrow_mut().rigs[usize::from(port.0)];
+        let world = self.world();
+        let rig = &mut world.borrow_mut().rigs[usize::from(port.0)];
         rig.bus.stop(rig.now);
     }
 
     fn events(&mut self) -> Vec<(PortId, Event)> {
-        let rigs = &mut self.borrow_mut().rigs;
+        let world = self.world();
+        let rigs = &mut world.borrow_mut().rigs;
         (0..).zip(rigs).flat_map(|(id, rig)| rig.events.drain(..).map(move |event| (PortId(id), event))).collect()
     }
 
     fn stop(&mut self) {}
 
-    fn dropped(&self) -> u64 {
-        0
+    fn dropped(&self) -> Dropped {
+        Dropped::default()
+    }
+
+    fn node(&self, _: PortId) -> Option<String> {
+        None
     }
 
     fn present(&self) -> Vec<PortInfo> {
@@ -92,7 +106,7 @@ impl Ports for Rc<RefCell<Simulated>> {
             serial_number: None,
             held_by: vec![],
         };
-        self.borrow().wiring.iter().map(port).collect()
+        self.world().borrow().wiring.iter().map(port).collect()
     }
 }
 
@@ -100,6 +114,7 @@ pub struct Screen {
     pub app: App,
     pub size: (u16, u16),
     world: Rc<RefCell<Simulated>>,
+    bench: SharedBench,
 }
 
 impl Screen {
@@ -109,12 +124,14 @@ impl Screen {
         let profiles = Profiles::built_in();
         let targets: Vec<_> = targets.iter().map(|text| Target::parse(text, &profiles).unwrap()).collect();
         let options = Options { policy, ..Options::default() };
-        let live = Live::new(world.clone(), options, profiles, Recorder::default(), Rotation::default());
-        let mut screen = Screen {
-            app: App::live(live, sharing::group(&targets).unwrap(), Appearance::plain()),
-            size: (80, 24),
-            world,
-        };
+        let ports = SimulatedPorts(WORLDS.with_borrow(Vec::len));
+        WORLDS.with_borrow_mut(|worlds| worlds.push(world.clone()));
+        let mut bench = Bench::new(START, Role::Screen, ports, options, profiles);
+        bench.name = "lab".into();
+        sharing::group(&targets).unwrap().into_iter().for_each(|port| _ = bench.open(port).unwrap());
+        let bench = SharedBench::new(bench.into());
+        let app = App::live(Live::join(&bench, true, false), Appearance::plain());
+        let mut screen = Screen { app, size: (80, 24), world, bench };
         screen.app.tick(START);
         screen
     }
@@ -151,6 +168,15 @@ impl Screen {
                 ("/dev/ttyUSB0", &["vts-co2:7", "ep5000:3,19200", "tmd-t4,19200"], &[]),
             ],
         )
+    }
+
+    /// Attaches a second viewer for the length of `visit`.
+    pub fn visited<T>(&mut self, visit: impl FnOnce(&mut Screen) -> T) -> T {
+        let (world, bench) = (self.world.clone(), self.bench.clone());
+        self.app.context.source.unlocked(|| {
+            let app = App::live(Live::join(&bench, false, false), Appearance::plain());
+            visit(&mut Screen { app, size: (80, 24), world, bench })
+        })
     }
 
     pub fn showing(app: App) -> Screen {

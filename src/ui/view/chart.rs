@@ -5,8 +5,8 @@ use std::time::Duration;
 use super::axis::{Axis, decimals, number, resolution};
 use super::{Canvas, Rect, Span, Style, Theme, cells, take_bottom, take_left, take_right, take_top, width};
 use crate::model::{Field, FieldId, Place};
+use crate::service::store::{Column, Freshness, WatchedDevice};
 use crate::time::{Time, brief};
-use crate::ui::store::{Column, Freshness, WatchedDevice};
 
 /// The bit of each dot of a braille cell, by its column and row.
 const DOTS: [[u8; 4]; 2] = [[0x01, 0x02, 0x04, 0x40], [0x08, 0x10, 0x20, 0x80]];

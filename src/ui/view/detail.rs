@@ -4,12 +4,14 @@ use super::chart::{Chart, series_style};
 use super::fields::Columns;
 use super::{Canvas, Hit, Line, Rect, Span, cells, log, pane, take_bottom, take_left, take_top, window, wrap};
 use crate::model::{FieldId, Limits};
+use crate::service::store::{Store, WatchedDevice};
 use crate::text::counted;
 use crate::time::{brief, millis};
 use crate::ui::key::moved;
-use crate::ui::store::{Store, WatchedDevice};
 
-const WINDOWS: [u64; 11] = [1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600];
+const HOUR: u64 = 3600;
+const WINDOWS: [u64; 17] =
+    [1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, HOUR, 2 * HOUR, 6 * HOUR, 12 * HOUR, 24 * HOUR, 72 * HOUR, 168 * HOUR];
 const MIN_CHART_HEIGHT: u16 = 7;
 const MIN_CHART_WIDTH: u16 = 24;
 

@@ -3,8 +3,8 @@
 use super::chart::label;
 use super::{Canvas, Rect, Span, Style, pad, sparkline, take_left, width};
 use crate::model::{FieldId, Value};
+use crate::service::store::{Freshness, WatchedDevice};
 use crate::time::{Time, brief, millis};
-use crate::ui::store::{Freshness, WatchedDevice};
 
 const MIN_VALUE_WIDTH: u16 = 7;
 const MIN_SPARKLINE_WIDTH: u16 = 4;

@@ -21,7 +21,7 @@ pub fn draw(canvas: &mut Canvas, mut area: Rect, context: &UiContext, hints: &[(
     }
     draw_hints(canvas, row, hints);
     match &context.source {
-        Source::Replay(replay) => draw_timeline(canvas, take_row(&mut area), replay),
+        Source::Replay(replay, _) => draw_timeline(canvas, take_row(&mut area), replay),
         Source::Live(live) => match &live.recording.status {
             Some(Status { failure: Some(why), .. }) => {
                 banner(canvas, &mut area, &format!("✗ {why}"), theme.danger.reversed())
@@ -34,10 +34,16 @@ pub fn draw(canvas: &mut Canvas, mut area: Rect, context: &UiContext, hints: &[(
 }
 
 fn badges(context: &UiContext, theme: &Theme) -> impl Iterator<Item = Span<'static>> {
-    let alarms = context.store.devices.iter().flat_map(|watched| watched.unacknowledged()).count();
-    let is_read_only = context.source.as_live().is_some_and(|live| live.options.policy.read_only);
-    let frozen = |store: &crate::ui::store::Store| format!(" FROZEN at {:.8} ", wall_clock(store.now));
+    let alarms = context.store().devices.iter().flat_map(|watched| watched.unacknowledged()).count();
+    let is_read_only = context.source.as_live().is_some_and(|live| live.is_read_only());
+    let live = context.source.as_live();
+    let name =
+        live.filter(|live| !live.is_host()).map(|live| Span::styled(format!("{:.16}", live.name), theme.accent.bold()));
+    let viewers = live.map(|live| live.clients.viewers()).filter(|count| *count > 1 && context.frozen.is_none());
+    let frozen = |store: &crate::service::store::Store| format!(" FROZEN at {:.8} ", wall_clock(store.now));
     let badges = [
+        name,
+        viewers.map(|count| Span::styled(counted(count, "viewer"), theme.dim)),
         context.frozen.as_ref().map(|store| Span::styled(frozen(store), theme.accent.reversed())),
         (alarms > 0).then(|| Span::styled(format!("▲ {}", counted(alarms, "alarm")), theme.danger)),
         is_read_only.then(|| Span::styled("read-only", theme.warning)),
@@ -70,7 +76,7 @@ fn draw_recording(canvas: &mut Canvas, mut row: Rect, context: &UiContext, statu
     let mut line = Line::from(Span::styled(if is_closing { "● closing" } else { "● REC" }, theme.danger));
     // A frozen screen must not change, so it shows no running time.
     if context.frozen.is_none() {
-        line.push_span(format!(" {}  {}", stopwatch(context.store.now - status.began), text::size(status.size)));
+        line.push_span(format!(" {}  {}", stopwatch(context.store().now - status.began), text::size(status.size)));
     }
     if status.dropped > 0 {
         line.push_span(Span::styled(format!("  slow disk: {} dropped", text::size(status.dropped)), theme.danger));

@@ -1,8 +1,8 @@
 //! The latest lines that a device has printed between its values.
 
 use super::{Canvas, Line, Rect, Span, cells, take_bottom};
+use crate::service::store::WatchedDevice;
 use crate::time::wall_clock;
-use crate::ui::store::WatchedDevice;
 
 /// Takes at most `most` rows off the bottom of `area`.
 pub fn draw(canvas: &mut Canvas, area: &mut Rect, watched: &WatchedDevice, most: u16) {

@@ -21,7 +21,7 @@ use unicode_width::UnicodeWidthStr;
 
 use super::actions::Action;
 pub use super::appearance::Theme;
-use super::store::PaneId;
+use crate::service::store::PaneId;
 use crate::text::printable;
 
 /// What a click lands on.

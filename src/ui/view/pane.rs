@@ -4,10 +4,10 @@ use super::chart::Chart;
 use super::fields::Columns;
 use super::{Canvas, Line, Rect, Span, Style, Theme, cells, log, take_left, take_right, take_top, width, wrap};
 use crate::model::{DeviceId, Origin, Place, PortId};
+use crate::service::ScanPhase;
+use crate::service::store::{Freshness, Store, WatchedDevice};
 use crate::time::{brief, millis};
 use crate::ui::context::UiContext;
-use crate::ui::source::ScanPhase;
-use crate::ui::store::{Freshness, Store, WatchedDevice};
 
 /// Fields go side by side once each column can be this wide.
 const COLUMN: u16 = 36;

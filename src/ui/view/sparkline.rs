@@ -4,8 +4,8 @@ use super::axis::resolution;
 use super::chart::series_style;
 use super::{Canvas, Rect, Span};
 use crate::model::FieldId;
+use crate::service::store::{Column, Freshness, WatchedDevice};
 use crate::time::{Time, millis};
-use crate::ui::store::{Column, Freshness, WatchedDevice};
 
 /// Without the full block, so that neighbouring rows do not run together.
 const BLOCKS: [char; 7] = ['▁', '▂', '▃', '▄', '▅', '▆', '▇'];

@@ -79,10 +79,7 @@ impl Dialog for Settings {
                 let wait = device.map(|device| Job::AwaitPowerCycle { device, report: report.clone() });
                 match wait.map(|wait| context.submit(self.port, wait)) {
                     Some(Ok(next)) => (*job, *is_waiting) = (next, true),
-                    _ => {
-                        self.remember(report, context);
-                        self.end(Report::clone(report));
-                    }
+                    _ => self.end(Report::clone(report)),
                 }
             }
             (Event::Done(id, report), &mut Stage::Reading { job, entered }) if *id == job => match &report.snapshot {
@@ -103,8 +100,8 @@ impl Dialog for Settings {
         }
     }
 
-    fn is_changing(&self, id: JobId) -> bool {
-        matches!(self.stage, Stage::Running { job, .. } if job == id)
+    fn change(&self) -> Option<JobId> {
+        if let Stage::Running { job, .. } = self.stage { Some(job) } else { None }
     }
 
     fn view(&self, view: &mut View, context: &UiContext) {

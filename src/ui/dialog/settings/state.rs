@@ -5,11 +5,10 @@ use std::sync::Arc;
 use crate::bus::job::plan_write;
 use crate::bus::{Consent, Plan};
 use crate::model::{
-    Device, DeviceId, FieldId, Job, JobId, Outcome, Place, PortId, Report, Setup, Snapshot, WriteJob, WriteOptions,
-    WriteRequest,
+    Device, DeviceId, FieldId, Job, JobId, PortId, Report, Setup, Snapshot, WriteJob, WriteOptions, WriteRequest,
 };
 use crate::profile::input;
-use crate::service::Command;
+
 use crate::ui::dialog::{Key, TextInput, UiContext, UiError, moved};
 use crate::ui::error::DeviceError;
 
@@ -55,7 +54,7 @@ pub struct Settings {
 impl Settings {
     pub fn new(title: &str, id: DeviceId, context: &UiContext) -> Result<Settings, UiError> {
         let (port, device) = context.device(id)?;
-        let setup = context.store.ports.get(&port).map(|port| port.setup.clone()).unwrap_or_default();
+        let setup = context.store().ports.get(&port).map(|port| port.setup.clone()).unwrap_or_default();
         setup.why_silent().map_or(Ok(()), |why| Err(DeviceError::CannotTransmit { device: device.title(), why }))?;
         Ok(Settings {
             title: format!("{title} · {}", device.title()),
@@ -134,24 +133,8 @@ impl Settings {
         (self.stage, self.at) = (Stage::Done { steps, report: Box::new(report) }, 0);
     }
 
-    /// Remembers what was written to settings that cannot be read back, since nothing else tells their values.
-    pub fn remember(&self, report: &Report, context: &mut UiContext) {
-        let (profile, Some(watched)) = (&self.device.profile, context.store.watched_mut(self.device.id)) else {
-            return;
-        };
-        let is_unreadable =
-            |name: &str| profile.field(name).is_some_and(|id| profile.fields[id].place == Place::Nowhere);
-        for change in report.changes.iter().filter(|change| is_unreadable(&change.name)) {
-            match (change.outcome, &change.new) {
-                (Outcome::Accepted, Some(new)) => watched.accepted.insert(change.name.clone(), new.clone()),
-                (Outcome::Unknown, _) => watched.accepted.remove(&change.name),
-                _ => None,
-            };
-        }
-    }
-
     pub fn cancel(&self, job: JobId, context: &mut UiContext) {
-        let _ = context.live().map(|(live, _)| live.send(self.port, Command::Cancel(job)));
+        let _ = context.live().map(|live| live.cancel(self.port, job));
     }
 
     pub fn edit(&mut self, key: &Key) {

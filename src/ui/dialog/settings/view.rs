@@ -34,7 +34,7 @@ fn self_test_results(view: &View, results: &[SelfTestResult]) -> Lines {
 
 fn current_value(settings: &Settings, id: FieldId, context: &UiContext) -> String {
     let field = &settings.device.profile.fields[id];
-    let accepted = context.store.watched(settings.device.id).and_then(|watched| watched.accepted.get(&field.name));
+    let accepted = context.store().watched(settings.device.id).and_then(|watched| watched.accepted.get(&field.name));
     match (settings.snapshot.values.get(id), accepted) {
         (None, _) => "…".into(),
         (Some(Value::Absent(_)), Some(accepted)) => format!("{accepted} (as last set)"),
@@ -52,7 +52,7 @@ fn request_bytes(settings: &Settings, view: &View, plan: &Plan) -> Lines {
 }
 
 fn mode_warnings(settings: &Settings, view: &View, context: &UiContext) -> Lines {
-    let is_read_only = context.source.as_live().is_some_and(|live| live.options.policy.read_only);
+    let is_read_only = context.source.as_live().is_some_and(|live| live.is_read_only());
     let cautions = [
         (is_read_only, "Under --read-only, a write will be refused."),
         (settings.options.no_verify, "Nothing will be read back."),

@@ -1,7 +1,7 @@
 //! One port's latest frames. Old bad frames move to buffers of their own, so that good ones cannot push them out.
 
 use std::collections::VecDeque;
-use std::rc::Rc;
+
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -56,15 +56,15 @@ fn is_same_kind(a: &Frame, b: &Frame) -> bool {
 
 #[derive(Clone, Default)]
 pub struct Frames {
-    recent: VecDeque<Rc<Row>>,
-    damaged: VecDeque<Rc<Row>>,
-    minor: VecDeque<Rc<Row>>,
+    recent: VecDeque<Arc<Row>>,
+    damaged: VecDeque<Arc<Row>>,
+    minor: VecDeque<Arc<Row>>,
     /// The last good frame of each kind.
-    kinds: VecDeque<Rc<Row>>,
+    kinds: VecDeque<Arc<Row>>,
 }
 
 /// Returns the row that had to go.
-fn push(ring: &mut VecDeque<Rc<Row>>, limit: usize, row: Rc<Row>) -> Option<Rc<Row>> {
+fn push(ring: &mut VecDeque<Arc<Row>>, limit: usize, row: Arc<Row>) -> Option<Arc<Row>> {
     let oldest = if ring.len() == limit { ring.pop_front() } else { None };
     ring.push_back(row);
     oldest
@@ -84,7 +84,7 @@ impl Frames {
             .and_then(|address| setup.at(address))
             .or(setup.devices.first().filter(|it| it.streams()));
         let gap = self.recent.back().map(|last| frame.time - last.frame.time);
-        let row = Rc::new(Row { number, port, device: device.cloned(), gap, changed, frame });
+        let row = Arc::new(Row { number, port, device: device.cloned(), gap, changed, frame });
         match kind {
             _ if !row.frame.verdict.is_good() => {}
             Some(index) => self.kinds[index] = row.clone(),
@@ -98,7 +98,7 @@ impl Frames {
     }
 
     /// The rows that are `wanted`, in no order. They include the newest `count` of them, and possibly more.
-    pub fn newest<'a>(&'a self, count: usize, wanted: &'a dyn Fn(&Row) -> bool) -> impl Iterator<Item = &'a Rc<Row>> {
+    pub fn newest<'a>(&'a self, count: usize, wanted: &'a dyn Fn(&Row) -> bool) -> impl Iterator<Item = &'a Arc<Row>> {
         [&self.recent, &self.damaged, &self.minor]
             .into_iter()
             .flat_map(move |ring| ring.iter().rev().filter(move |row| wanted(row)).take(count))

@@ -1,4 +1,4 @@
-//! A scan that was started from the screen: its progress, and the devices that it finds.
+//! A scan of one of the bench's ports: its progress, and the devices that it finds.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -6,7 +6,7 @@ use std::time::Duration;
 use crate::bus::scan;
 use crate::files::sharing;
 use crate::model::{Device, DeviceId, Finding, JobId, Level, Scan};
-use crate::ui::store::{Port, Store};
+use crate::service::store::{Port, Store};
 
 #[derive(Default)]
 pub enum ScanPhase {

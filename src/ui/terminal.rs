@@ -1,7 +1,5 @@
 //! The terminal, which may stall or vanish at any moment. Threads do its I/O, so the main loop never blocks on it.
 
-mod painter;
-
 use std::io::ErrorKind::{Interrupted, WouldBlock};
 use std::io::{self, Write};
 use std::sync::Arc;
@@ -11,12 +9,10 @@ use std::time::{Duration, Instant};
 
 use base64::Engine;
 use crossterm::event::Event;
-use ratatui::buffer::Buffer;
-use ratatui::layout::Rect;
 
+use super::protocol::Request;
 use crate::platform::{signals, terminal};
 use crate::time::millis;
-use painter::Painter;
 
 /// Switches to the alternate screen, hides the cursor, turns line wrap off and turns bracketed paste on.
 const ENTER: &str = "\x1b[?1049h\x1b[?25l\x1b[?7l\x1b[?2004h";
@@ -26,19 +22,8 @@ const LEAVE: &str = "\x1b[?1000l\x1b[?1006l\x1b[?2004l\x1b[0m\x1b[2J\x1b[H\x1b[?
 const MOUSE_ON: &str = "\x1b[?1000h\x1b[?1006h";
 const MOUSE_OFF: &str = "\x1b[?1000l\x1b[?1006l";
 const FLUSH_TIMEOUT: Duration = millis(250);
-const MAX_SIZE: (u16, u16) = (1000, 500);
 
 static ENTERED: AtomicBool = AtomicBool::new(false);
-
-/// What the screen asks of the terminal, other than drawing.
-#[derive(Debug, PartialEq)]
-pub enum Request {
-    Bell,
-    Copy(String),
-    Mouse(bool),
-    Repaint,
-    Suspend,
-}
 
 #[derive(Clone)]
 struct Output {
@@ -52,6 +37,7 @@ impl Output {
         let output = Output { queue, unwritten: Arc::default() };
         // Not `Stdout`: a stalled write would hold its lock.
         let (mut file, unwritten) = (terminal::duplicate_stdout()?, output.unwritten.clone());
+        let main = std::thread::current();
         std::thread::Builder::new().name("screen".into()).spawn(move || {
             for text in waiting {
                 let mut rest = text.as_bytes();
@@ -66,6 +52,7 @@ impl Output {
                     }
                 }
                 unwritten.fetch_sub(1, Ordering::Relaxed);
+                main.unpark();
             }
         })?;
         Ok(output)
@@ -99,12 +86,12 @@ impl Output {
 pub struct Terminal {
     output: Output,
     input: Receiver<Event>,
-    painter: Painter,
+
     mouse: bool,
 }
 
 impl Terminal {
-    /// Any input unparks the calling thread.
+    /// Any input, and the end of any output, unparks the calling thread.
     pub fn open(mouse: bool) -> io::Result<Terminal> {
         let (output, (keys, input)) = (Output::start()?, mpsc::sync_channel(1024));
         let (on_panic, report) = (output.clone(), std::panic::take_hook());
@@ -114,7 +101,7 @@ impl Terminal {
                 report(panic);
             }
         }));
-        let mut terminal = Terminal { output, input, painter: Painter::default(), mouse };
+        let mut terminal = Terminal { output, input, mouse };
         terminal.enter()?;
         let main = std::thread::current();
         std::thread::Builder::new().name("keys".into()).spawn(move || {
@@ -130,7 +117,6 @@ impl Terminal {
         crossterm::terminal::enable_raw_mode()?;
         ENTERED.store(true, Ordering::Relaxed);
         self.output.write(format!("{ENTER}{}", if self.mouse { MOUSE_ON } else { "" }));
-        self.painter.invalidate();
         Ok(())
     }
 
@@ -138,21 +124,13 @@ impl Terminal {
         self.input.try_recv().ok()
     }
 
-    /// Whether the previous redraw has been written. Until then there is no point in drawing again.
+    /// Whether all that it was given has been written.
     pub fn is_ready(&self) -> bool {
         self.output.is_idle() && ENTERED.load(Ordering::Relaxed)
     }
 
-    /// Redraws the screen, and returns how many bytes were sent.
-    pub fn show(&mut self, draw: impl FnOnce(&mut Buffer)) -> usize {
-        // A terminal that reports no size is assumed to have 80 columns and 24 rows.
-        let (columns, rows) = terminal::size().unwrap_or((80, 24));
-        let changes = self.painter.paint(Rect::new(0, 0, columns.min(MAX_SIZE.0), rows.min(MAX_SIZE.1)), draw);
-        let length = changes.len();
-        if length > 0 {
-            self.output.write(changes);
-        }
-        length
+    pub fn show(&self, picture: String) {
+        self.output.write(picture);
     }
 
     pub fn execute(&mut self, request: Request) -> io::Result<()> {
@@ -167,13 +145,13 @@ impl Terminal {
                 self.mouse = on;
                 self.output.write(if on { MOUSE_ON } else { MOUSE_OFF });
             }
-            Request::Repaint => self.painter.invalidate(),
+
             Request::Suspend if terminal::can_suspend() => {
                 self.output.leave();
                 terminal::suspend()?;
                 self.enter()?;
             }
-            Request::Suspend => {}
+            Request::Suspend | Request::Repaint => {}
         }
         Ok(())
     }

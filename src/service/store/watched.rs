@@ -7,7 +7,8 @@ use std::time::Duration;
 use indexmap::IndexSet;
 
 use super::history::History;
-use crate::model::{Device, Field, FieldId, Level, PortId, Reason, Sample, Value};
+use super::journal::{Incident, IncidentKind};
+use crate::model::{Device, Field, FieldId, Level, Outcome, Place, PortId, Reason, Sample, Value, WriteRecord};
 use crate::time::{Time, millis};
 
 /// A device keeps histories for this many of its fields, the primary ones first.
@@ -19,7 +20,8 @@ const FIRST_VALUES: u64 = 100;
 /// How long a field that has been heard only once counts as fresh.
 const FIRST_GAP: Duration = millis(5000);
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, strum::IntoStaticStr)]
+#[strum(serialize_all = "lowercase")]
 pub enum Freshness {
     Waiting,
     Live,
@@ -84,7 +86,8 @@ pub struct WatchedDevice {
     /// What we last wrote to settings that cannot be read back.
     pub accepted: HashMap<String, String>,
     histories: Vec<(FieldId, History)>,
-    samples: u64,
+    keeps_history: bool,
+    pub samples: u64,
     /// Samples a second: the median of the last seconds, so that one pause does not count.
     pub rate: Option<f64>,
     /// The total number of samples at times about a second or more apart, from which the rate is measured.
@@ -92,7 +95,7 @@ pub struct WatchedDevice {
 }
 
 impl WatchedDevice {
-    pub fn new(port: PortId, device: Arc<Device>) -> WatchedDevice {
+    pub fn new(port: PortId, device: Arc<Device>, keeps_history: bool) -> WatchedDevice {
         let mut watched = WatchedDevice {
             port,
             device: device.clone(),
@@ -106,6 +109,7 @@ impl WatchedDevice {
             alarms: vec![],
             accepted: HashMap::new(),
             histories: vec![],
+            keeps_history,
             samples: 0,
             rate: None,
             checkpoints: VecDeque::new(),
@@ -123,8 +127,8 @@ impl WatchedDevice {
             self.shown.sort_by_key(|&id| (!new[id].primary, new[id].identity));
         }
         let mut histories: HashMap<_, _> = self.histories.drain(..).filter(|(id, _)| same(*id)).collect();
-        self.histories
-            .extend(self.shown.iter().take(MAX_HISTORIES).map(|id| (*id, histories.remove(id).unwrap_or_default())));
+        let most = if self.keeps_history { MAX_HISTORIES } else { 0 };
+        self.histories.extend(self.shown.iter().take(most).map(|id| (*id, histories.remove(id).unwrap_or_default())));
         let kept = |id| if same(id) { self.values.get(id).cloned() } else { None }.unwrap_or(Value::NOT_READ);
         self.values = (0..new.len()).map(kept).collect();
         self.arrivals =
@@ -198,10 +202,32 @@ impl WatchedDevice {
         self.histories.iter_mut().for_each(|(_, history)| history.interrupt());
     }
 
-    pub fn go_offline(&mut self, why: String) {
-        (self.problem, self.offline) = (Some(why), true);
+    /// Returns the outage, if it begins now.
+    pub fn go_offline(&mut self, time: Time, why: &str) -> Option<Incident> {
+        self.problem = Some(why.into());
         self.interrupt();
         self.checkpoints.clear();
+        let was_offline = std::mem::replace(&mut self.offline, true);
+        (!was_offline).then(|| Incident::of(time, IncidentKind::Offline, &self.device, why))
+    }
+
+    /// Keeps what was written to a setting that cannot be read back, since nothing else tells its value.
+    pub fn remember(&mut self, written: &WriteRecord) {
+        let is_unreadable =
+            self.device.profile.field(&written.name).is_some_and(|id| self.field(id).place == Place::Nowhere);
+        match &written.new {
+            Some(new) if is_unreadable && written.outcome == Outcome::Accepted.name() => {
+                self.accepted.insert(written.name.clone(), new.clone());
+            }
+            _ if written.outcome == Outcome::Unknown.name() => _ = self.accepted.remove(&written.name),
+            _ => {}
+        }
+    }
+
+    /// A field's value, unless it is stale or there is none.
+    pub fn current(&self, id: FieldId, now: Time) -> Option<&Value> {
+        let is_fresh = self.state(now) == Freshness::Live && self.overdue(id, now).is_none();
+        self.values.get(id).filter(|value| is_fresh && !value.is_absent())
     }
 
     pub fn field(&self, id: FieldId) -> &Field {

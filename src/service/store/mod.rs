@@ -1,11 +1,12 @@
-//! Everything that the screen shows, built from the ports' events. Live ports and recordings fill it in the same way.
-//! Freezing the view makes a copy of it.
+//! What is known of the ports and their devices, built from the ports' events. Live ports and recordings fill it in the
+//! same way. Screens and outputs read it, and freezing a screen makes a copy of it.
 
 mod frames;
 mod history;
+mod journal;
 mod watched;
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use crate::bus::Statistics;
@@ -15,15 +16,15 @@ use crate::text::{self, printable};
 use crate::time::Time;
 pub use frames::{Frames, Row};
 pub use history::Column;
+pub use journal::{Incident, IncidentKind, Journal};
 pub use watched::{Freshness, WatchedDevice};
-
-const MAX_EVENTS: usize = 1000;
 
 #[derive(Clone, Default)]
 pub struct Port {
     pub setup: Arc<Setup>,
     /// Why its link is down.
     pub down: Option<String>,
+    pub has_opened: bool,
     pub statistics: Statistics,
     pub frames: Frames,
 }
@@ -60,7 +61,10 @@ pub struct Store {
     pub now: Time,
     pub ports: BTreeMap<PortId, Port>,
     pub devices: Vec<WatchedDevice>,
-    pub events: VecDeque<EventEntry>,
+    pub events: Journal<EventEntry>,
+    pub incidents: Journal<Incident>,
+    /// Keeps no frames and no histories, since no screen will show them.
+    pub is_brief: bool,
     frames: u64,
 }
 
@@ -85,8 +89,7 @@ impl Store {
     }
 
     pub fn log(&mut self, time: Time, level: Level, text: &str) {
-        self.events.drain(..self.events.len().saturating_sub(MAX_EVENTS - 1));
-        self.events.push_back(EventEntry { time, level, text: printable(text).into() });
+        self.events.add(EventEntry { time, level, text: printable(text).into() });
     }
 
     pub fn apply(&mut self, id: PortId, event: Event) {
@@ -110,16 +113,23 @@ impl Store {
                 {
                     watched.device.log_line(&frame).into_iter().for_each(|line| watched.add_to_log(frame.time, line));
                 }
-                port.frames.add(self.frames, id, &port.setup, frame);
+                if !self.is_brief {
+                    port.frames.add(self.frames, id, &port.setup, frame);
+                }
             }
             Event::Sample(sample) => {
                 let (time, Some(watched)) = (sample.time, self.watched_mut(sample.device)) else { return };
-                let returned = watched.offline.then(|| format!("{} is online", watched.device.title()));
+                let returned =
+                    watched.offline.then(|| Incident::of(time, IncidentKind::Online, &watched.device, "online"));
+                let title = returned.as_ref().map(|_| watched.device.title());
                 watched.add(sample);
-                returned.inspect(|text| self.log(time, Level::Good, text));
+                if let Some((incident, title)) = returned.zip(title) {
+                    self.incidents.add(incident);
+                    self.log(time, Level::Good, &format!("{title} is online"));
+                }
             }
             Event::Log(time, log_event) => {
-                _ = self.apply_log_event(id, log_event).map(|(level, text)| self.log(time, level, &text))
+                _ = self.apply_log_event(id, time, log_event).map(|(level, text)| self.log(time, level, &text))
             }
             Event::Setup(_) | Event::LineErrors(..) | Event::Step(..) | Event::Scan(..) | Event::Done(..) => {}
         }
@@ -132,8 +142,8 @@ impl Store {
             match self.watched_mut(device.id) {
                 Some(watched) => watched.update_device(device),
                 None => {
-                    let mut watched = WatchedDevice::new(id, device);
-                    down.iter().for_each(|why| watched.go_offline(why.clone()));
+                    let mut watched = WatchedDevice::new(id, device, !self.is_brief);
+                    down.iter().for_each(|why| self.incidents.extend(watched.go_offline(self.now, why)));
                     self.devices.push(watched);
                 }
             }
@@ -147,42 +157,46 @@ impl Store {
     }
 
     /// Updates the store, and returns a line for the event list if anything has changed.
-    fn apply_log_event(&mut self, id: PortId, log_event: LogEvent) -> Option<(Level, String)> {
+    fn apply_log_event(&mut self, id: PortId, time: Time, log_event: LogEvent) -> Option<(Level, String)> {
         let port = self.ports.get_mut(&id)?;
-        let on_port = self.devices.iter_mut().filter(|watched| watched.port == id);
+        let mut on_port = self.devices.iter_mut().filter(|watched| watched.port == id);
         match log_event {
             LogEvent::Trouble { device, why, offline } => {
-                let watched = self.watched_mut(device)?;
+                let watched = on_port.find(|watched| watched.device.id == device)?;
                 let is_news = offline && (!watched.offline || watched.problem.as_ref() != Some(&why));
                 let text = format!("{} is offline: {why}", watched.device.title());
                 if offline {
-                    watched.go_offline(why);
+                    self.incidents.extend(watched.go_offline(time, &why));
                 } else {
                     watched.problem = Some(why);
                 }
                 is_news.then_some((Level::Danger, text))
             }
             LogEvent::LinkUp => {
+                port.has_opened = true;
                 port.down.take()?;
                 on_port
                     .for_each(|watched| watched.problem = Some("the port is open, and no answer has come yet".into()));
                 Some((Level::Good, format!("{} is open", port.name())))
             }
             LogEvent::LinkDown { why } => {
-                on_port.for_each(|watched| watched.go_offline(why.clone()));
+                self.incidents.extend(on_port.filter_map(|watched| watched.go_offline(time, &why)));
                 port.down.replace(why.clone()).is_none().then_some((Level::Danger, why))
             }
             LogEvent::Warning { text } => Some((Level::Warning, text)),
             LogEvent::Cause { text } => Some((Level::Warning, text?)),
             LogEvent::Marker { text } => Some((Level::Plain, format!("Marker: {text}"))),
             LogEvent::Write(written) => {
+                on_port.filter(|it| it.device.name() == written.device).for_each(|it| it.remember(&written));
                 let new = written.new.map(|new| format!(" = {new}")).unwrap_or_default();
                 let text = format!("{} {}{new}: {}, {}", written.device, written.name, written.outcome, written.detail);
                 Some((Level::Plain, text))
             }
             LogEvent::Alarm { device, field, raised, text, .. } => {
-                let watched = self.watched_mut(device)?;
+                let watched = on_port.find(|watched| watched.device.id == device)?;
                 watched.update_alarm(&field, raised, &text);
+                let kind = if raised { IncidentKind::Alarm } else { IncidentKind::Cleared };
+                self.incidents.add(Incident { field: Some(field), ..Incident::of(time, kind, &watched.device, &text) });
                 Some((if raised { Level::Danger } else { Level::Good }, format!("{} {text}", watched.device.title())))
             }
             LogEvent::Dropped { bytes } => Some((

@@ -1,22 +1,25 @@
-//! Starts and stops the recorder for the screen, without ever waiting for the disk.
+//! Starts and stops the recorder without ever waiting for the disk.
 
 use std::path::Path;
 
 use crate::model::Level;
 use crate::recording::recorder::{Recorder, Rotation, StartError, Status};
-use crate::ui::store::Store;
+use crate::service::store::{Incident, IncidentKind, Store};
 
+#[derive(Default)]
 pub struct Recording {
-    recorder: Recorder,
+    pub recorder: Recorder,
     rotation: Rotation,
     /// The status of the recording in progress, or of one that failed.
     pub status: Option<Status>,
     pub is_closing: bool,
+    /// How the recording ended that was closed when the bench stopped.
+    pub last: Option<Status>,
 }
 
 impl Recording {
-    pub(super) fn new(recorder: Recorder, rotation: Rotation) -> Recording {
-        Recording { status: recorder.status(), recorder, rotation, is_closing: false }
+    pub fn new(recorder: Recorder, rotation: Rotation) -> Recording {
+        Recording { status: recorder.status(), recorder, rotation, is_closing: false, last: None }
     }
 
     pub fn is_running(&self) -> bool {
@@ -40,7 +43,10 @@ impl Recording {
         self.status = self.recorder.status();
         self.is_closing &= !is_closed;
         match &self.status.as_ref()?.failure {
-            Some(why) if was_running => store.log(store.now, Level::Danger, why),
+            Some(why) if was_running => {
+                store.log(store.now, Level::Danger, why);
+                store.incidents.add(Incident::new(store.now, IncidentKind::RecordingFailed, why));
+            }
             None if is_closed => {
                 let (status, _) = (self.recorder.finish()?, self.status.take());
                 let level = if status.dropped > 0 { Level::Danger } else { Level::Good };

@@ -1,4 +1,4 @@
-//! Samples, as `read`, `get` and `export` print them. A long export spends its time here, so rows are built as bytes.
+//! Samples, as `read`, `get` and `export` print them and MQTT carries them. A long export spends its time here, so rows are built as bytes.
 
 use std::collections::HashMap;
 use std::io::{self, Write};
@@ -8,7 +8,8 @@ use indexmap::IndexSet;
 use serde_json::Value as Json;
 use unicode_width::UnicodeWidthStr;
 
-use super::rows::{Format, padded, write_cell};
+use super::format::{Format, padded, write_cell};
+use super::influx::Series;
 use crate::model::{Device, DeviceId, Field, FieldId, Sample, Value};
 use crate::time::{Time, wall_clock};
 
@@ -41,6 +42,7 @@ pub struct SamplePrinter {
     columns: IndexSet<String>,
     labelled: bool,
     layouts: HashMap<DeviceId, Layout>,
+    series: HashMap<DeviceId, Series>,
     single_device: bool,
     started: bool,
     /// How many fields a table's last heading had. A device may gain more.
@@ -90,6 +92,9 @@ impl SamplePrinter {
 
     /// To be called for each device, and again when it changes.
     pub fn describe(&mut self, device: &Arc<Device>) {
+        if self.format == Format::Influx {
+            return self.series.entry(device.id).or_default().describe(device);
+        }
         let name = |id: &FieldId| &device.profile.fields[*id].name;
         let (mut prefix, separator) = (vec![], self.separator());
         let cells = if self.format == Format::Jsonl {
@@ -131,6 +136,8 @@ impl SamplePrinter {
     pub fn print(&mut self, out: &mut impl Write, sample: &Sample) -> io::Result<()> {
         if self.format == Format::Table {
             return self.print_table_row(out, sample);
+        } else if let Some(series) = self.series.get_mut(&sample.device) {
+            return out.write_all(series.line(sample).as_bytes());
         }
         self.start(out)?;
         let (is_json, separator) = (self.format == Format::Jsonl, self.separator());

@@ -1,14 +1,22 @@
-//! An hour of one field in fixed memory. Buckets keep their minimum and maximum, so no spike is lost at any zoom.
+//! A week of one field in fixed memory. Buckets keep their minimum and maximum, so no spike is lost at any zoom.
 
 use std::collections::VecDeque;
 use std::time::Duration;
 
 use crate::time::{Time, nanos};
 
-/// Each tier's buckets: their width in nanoseconds, and how many. The tiers span 5 s, 1 min, 10 min and 1 h.
-const TIERS: [(u64, u64); 4] = [(5_000_000, 1024), (60_000_000, 1024), (600_000_000, 1024), (7_200_000_000, 512)];
+/// Each tier's buckets: their width in nanoseconds, and how many. Each width is a multiple of the one before.
+const TIERS: [(u64, u64); 7] = [
+    (5_000_000, 1024),        // 5 s
+    (60_000_000, 1024),       // 1 min
+    (600_000_000, 1024),      // 10 min
+    (7_200_000_000, 512),     // 1 h
+    (21_600_000_000, 1024),   // 6 h
+    (172_800_000_000, 512),   // 1 day
+    (1_209_600_000_000, 512), // 1 week
+];
 
-/// Packed, because a quarter of a million of these make up most of the program's memory.
+/// Packed, because these make up most of the program's memory.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[repr(Rust, packed(4))]
 pub struct Summary {
@@ -46,10 +54,18 @@ impl Summary {
 
 #[derive(Clone, Copy)]
 struct Bucket {
-    slot: u64,
+    /// In nanoseconds.
+    start: u64,
     summary: Summary,
     /// There was a time without a value between the bucket before and this one.
     after_gap: bool,
+}
+
+impl Bucket {
+    /// The same values, in a bucket of this width.
+    fn widened(self, width: u64) -> Bucket {
+        Bucket { start: self.start - self.start % width, ..self }
+    }
 }
 
 /// What one column of a chart spans.
@@ -63,26 +79,27 @@ pub struct Column {
 
 #[derive(Clone, Default)]
 pub struct History {
-    tiers: [VecDeque<Bucket>; 4],
+    /// Each tier's newest bucket. It goes into the next tier once it is complete, so a sample touches only the first.
+    open: [Option<Bucket>; TIERS.len()],
     interrupted: bool,
+    complete: [VecDeque<Bucket>; TIERS.len()],
 }
 
 impl History {
     pub fn add(&mut self, time: Time, value: Option<f64>) {
         // Sums and differences of the values must stay finite too.
         let Some(summary) = value.filter(|value| value.abs() < 1e150).map(Summary::of) else { return self.interrupt() };
-        let after_gap = std::mem::take(&mut self.interrupted);
-        for (tier, (width, count)) in self.tiers.iter_mut().zip(TIERS) {
-            match tier.back_mut() {
-                Some(last) if time.0 / width <= last.slot => last.summary = last.summary.merge(summary),
-                _ => {
-                    let slot = time.0 / width;
-                    while tier.front().is_some_and(|first| first.slot + count <= slot) {
-                        tier.pop_front();
-                    }
-                    tier.push_back(Bucket { slot, summary, after_gap });
-                }
+        let mut new = Bucket { start: time.0, summary, after_gap: std::mem::take(&mut self.interrupted) };
+        for ((open, complete), (width, count)) in self.open.iter_mut().zip(&mut self.complete).zip(TIERS) {
+            if let Some(open) = open.as_mut().filter(|open| new.start.saturating_sub(open.start) < width) {
+                return open.summary = open.summary.merge(new.summary);
             }
+            let Some(closed) = open.replace(new.widened(width)) else { return };
+            if complete.len() as u64 == count {
+                complete.pop_front();
+            }
+            complete.push_back(closed);
+            new = closed;
         }
     }
 
@@ -90,19 +107,28 @@ impl History {
         self.interrupted = true;
     }
 
-    /// The buckets in the `window` that ends at `end`, with their start times, from the finest tier that covers it.
-    fn buckets(&self, end: Time, window: Duration, before: usize) -> impl Iterator<Item = (u64, &Bucket)> {
+    /// The buckets in the `window` that ends at `end`, and so many `before` it, from the finest tier that covers it.
+    fn buckets(&self, end: Time, window: Duration, before: usize) -> Vec<Bucket> {
         let index =
             TIERS.iter().position(|(width, count)| nanos(window) <= width * (count - 1)).unwrap_or(TIERS.len() - 1);
-        let (tier, width) = (&self.tiers[index], TIERS[index].0);
-        let first = tier.partition_point(|bucket| bucket.slot * width < (end - window).0).saturating_sub(before);
-        tier.range(first..)
-            .map(move |bucket| (bucket.slot * width, bucket))
-            .take_while(move |(start, _)| *start <= end.0)
+        let (complete, width) = (&self.complete[index], TIERS[index].0);
+        // The bucket that the window begins in is left out, since it may hold earlier values.
+        let is_early = |bucket: &Bucket| bucket.start < (end - window).0;
+        let first = complete.partition_point(is_early).saturating_sub(before);
+        let mut buckets: Vec<Bucket> = complete.range(first..).copied().collect();
+        for open in self.open[..=index].iter().rev().flatten().map(|open| open.widened(width)) {
+            match buckets.last_mut().filter(|last| last.start == open.start) {
+                Some(last) => last.summary = last.summary.merge(open.summary),
+                None => buckets.push(open),
+            }
+        }
+        buckets.drain(..buckets.partition_point(is_early).saturating_sub(before));
+        buckets.truncate(buckets.partition_point(|bucket| bucket.start <= end.0));
+        buckets
     }
 
     pub fn summary(&self, end: Time, window: Duration) -> Option<Summary> {
-        self.buckets(end, window, 0).map(|(_, bucket)| bucket.summary).reduce(Summary::merge)
+        self.buckets(end, window, 0).iter().map(|bucket| bucket.summary).reduce(Summary::merge)
     }
 
     /// Returns `count` columns of `step` each, of which the last holds `end`. Columns are aligned to fixed times, so
@@ -111,8 +137,8 @@ impl History {
         let (width, mut columns) = (nanos(step).max(1), vec![None::<Column>; count]);
         let first = i128::from(end.0 / width) + 1 - count as i128;
         let mut previous: Option<(i128, f64)> = None;
-        for (start, bucket) in self.buckets(end, step * count as u32, 1) {
-            let (index, Summary { min, max, mean, .. }) = (i128::from(start / width) - first, bucket.summary);
+        for bucket in self.buckets(end, step * count as u32, 1) {
+            let (index, Summary { min, max, mean, .. }) = (i128::from(bucket.start / width) - first, bucket.summary);
             let joined = if bucket.after_gap { None } else { previous };
             if let Some((from, level)) = joined {
                 for between in (from + 1).max(0)..index {
@@ -150,7 +176,7 @@ mod tests {
                 }),
             )
         });
-        for seconds in [1, 5, 10, 60, 600, 3600] {
+        for seconds in [1, 5, 10, 60, 600, 3600, 21_600, 86_400, 604_800] {
             let columns = history.columns(START + millis(4999), millis(seconds * 10), 100);
             assert_eq!(columns.iter().flatten().filter(|column| column.max == 99.0).count(), 1, "{seconds} s");
             assert_eq!(columns.iter().flatten().filter(|column| column.min == -7.0).count(), 1, "{seconds} s");
@@ -184,8 +210,24 @@ mod tests {
     fn memory_is_bounded_and_an_hour_is_kept() {
         let mut history = History::default();
         (0..200_000).for_each(|at| history.add(START + millis(at * 40), Some(at as f64)));
-        assert!(history.tiers.iter().zip(TIERS).all(|(tier, (_, count))| tier.capacity() <= count as usize));
+        assert!(history.complete.iter().zip(TIERS).all(|(tier, (_, count))| tier.capacity() <= count as usize));
         let count = history.summary(START + millis(8_000_000), millis(3_600_000)).unwrap().count;
         assert!((89_820..=90_000).contains(&count), "{count}");
+    }
+
+    #[test]
+    fn a_week_keeps_every_sample_once_and_a_spike_in_its_column() {
+        const WEEK: u64 = 7 * 86_400;
+        let (mut history, spike) = (History::default(), 2 * 86_400 + 5000);
+        (0..WEEK + 86_400).for_each(|at| history.add(START + millis(at * 1000), Some(f64::from(at == spike))));
+        assert!(history.complete.iter().zip(TIERS).all(|(tier, (_, count))| tier.capacity() == count as usize));
+        let end = START + millis((WEEK + 86_400) * 1000);
+        for seconds in [3600, 21_600, 86_400, WEEK] {
+            let count = u64::from(history.summary(end, millis(seconds * 1000)).unwrap().count);
+            assert!((seconds - seconds / 400..=seconds).contains(&count), "{count} of {seconds}");
+        }
+        let columns = history.columns(end, millis(WEEK * 1000 / 140), 140);
+        let spiked: Vec<_> = (0..140).filter(|at| columns[*at].is_some_and(|column| column.max == 1.0)).collect();
+        assert!(matches!(spiked[..], [20..=21]), "{spiked:?}");
     }
 }
