@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use crate::support::{Lab, Process, Screen, source};
+use crate::support::{Kept, Lab, Process, Screen, source};
 
 pub const fn seconds(count: u64) -> Duration {
     Duration::from_secs(count)
@@ -13,8 +13,25 @@ pub fn report(what: &str, figure: String, target: &str, met: Option<bool>) {
     println!("{what:<42} {figure:<58} {target:<14} {}", met.map_or("", |met| if met { "met" } else { "MISSED" }));
 }
 
-fn cpu_time(process: &Process) -> f64 {
-    let tasks = std::fs::read_dir(process.proc("task")).unwrap().flatten();
+/// A child of ours, or a daemon.
+pub trait Running {
+    fn pid(&self) -> u32;
+}
+
+impl Running for Process {
+    fn pid(&self) -> u32 {
+        self.child.id()
+    }
+}
+
+impl Running for Kept<'_> {
+    fn pid(&self) -> u32 {
+        self.pid
+    }
+}
+
+fn cpu_time(process: &impl Running) -> f64 {
+    let tasks = std::fs::read_dir(format!("/proc/{}/task", process.pid())).unwrap().flatten();
     let stats = tasks.filter_map(|task| std::fs::read_to_string(task.path().join("schedstat")).ok());
     stats.map(|text| text.split(' ').next().unwrap().parse::<f64>().unwrap() / 1e9).sum()
 }
@@ -22,25 +39,25 @@ fn cpu_time(process: &Process) -> f64 {
 pub struct CpuMeter(Instant, f64);
 
 impl CpuMeter {
-    pub fn start(process: &Process) -> CpuMeter {
+    pub fn start(process: &impl Running) -> CpuMeter {
         CpuMeter(Instant::now(), cpu_time(process))
     }
 
     /// Of one core.
-    pub fn percent(&self, process: &Process) -> f64 {
+    pub fn percent(&self, process: &impl Running) -> f64 {
         (cpu_time(process) - self.1) / self.0.elapsed().as_secs_f64() * 100.0
     }
 }
 
-pub fn cpu_over(process: &Process, span: Duration) -> f64 {
+pub fn cpu_over(process: &impl Running, span: Duration) -> f64 {
     let meter = CpuMeter::start(process);
     std::thread::sleep(span);
     meter.percent(process)
 }
 
 /// Resident, in MB.
-pub fn memory(process: &Process) -> f64 {
-    let status = std::fs::read_to_string(process.proc("status")).unwrap();
+pub fn memory(process: &impl Running) -> f64 {
+    let status = std::fs::read_to_string(format!("/proc/{}/status", process.pid())).unwrap();
     let line = status.lines().find_map(|line| line.strip_prefix("VmRSS:")).unwrap();
     line.trim_end_matches("kB").trim().parse::<f64>().unwrap() * 1024.0 / 1e6
 }

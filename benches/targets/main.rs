@@ -14,14 +14,16 @@ mod streams;
 #[path = "../../tests/binary/support/mod.rs"]
 mod support;
 
-const BENCHMARKS: [(&str, fn()); 14] = [
+const BENCHMARKS: [(&str, fn()); 16] = [
     ("cpu", streams::cpu),
     ("scale", streams::scale),
     ("lines", lines::cpu),
     ("bytes", screen::bytes),
     ("keys", screen::keys),
     ("start", screen::start),
+    ("attach", screen::attach),
     ("stall", screen::stall),
+    ("week", screen::week),
     ("polling", polling::flat_out),
     ("bus", polling::crowded_bus),
     ("scan", polling::scan),

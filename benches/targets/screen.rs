@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use crate::gauge::{memory, percentile, report, seconds, watch};
-use crate::support::Lab;
+use crate::support::{Lab, source};
 
 /// Once the charts are full, when they cost the most.
 pub fn bytes() {
@@ -92,7 +92,50 @@ pub fn stall() {
     [stalled, read].iter_mut().for_each(|screen| _ = screen.press("q").exits(0));
 }
 
-/// The histories are full after 62 minutes.
+/// From starting the process to a screen with every pane, on a bench whose charts and inspector are full.
+pub fn attach() {
+    let lab = Lab::new();
+    let _bench = lab.serve("--demo --record run.pcapng");
+    std::thread::sleep(seconds(60));
+    let attach = |_| {
+        let began = Instant::now();
+        let mut screen = lab.large_screen("attach");
+        screen.wait_for("it all", |screen| {
+            screen.text().matches("● live").count() == 5 && screen.text().contains("q detach")
+        });
+        let span = began.elapsed().as_secs_f64() * 1e3;
+        screen.shows("▂").press("q").exits(0);
+        span
+    };
+    let mut spans: Vec<_> = (0..20).map(attach).collect();
+    let [median, most] = [50.0, 100.0].map(|percent| percentile(&mut spans, percent));
+    report(
+        "attach, to a full screen",
+        format!("median {median:.0} ms, most {most:.0} ms, of 20"),
+        "≤ 200 ms",
+        Some(most <= 200.0),
+    );
+    lab.run("stop").ok();
+}
+
+/// What real processes hold after 70 s, and what a store gains from then until a simulated week has passed.
+pub fn week() {
+    let lab = Lab::new();
+    let mut cargo = std::process::Command::new(env!("CARGO"));
+    cargo.args("test --lib a_simulated_week -- --ignored --nocapture".split(' ')).current_dir(source(""));
+    let printed = String::from_utf8(cargo.output().unwrap().stdout).unwrap();
+    let growth: f64 = printed.split_once("grew by ").unwrap().1.split(' ').next().unwrap().parse().unwrap();
+    let bench = lab.serve("--demo");
+    let mut screen = lab.large_screen("attach");
+    watch(&mut screen, seconds(70));
+    let (owner, terminal) = (memory(&bench), memory(&screen.process));
+    let figure =
+        format!("{:.1} MB: {owner:.1} + {growth:.1} for the week, attach {terminal:.1}", owner + growth + terminal);
+    report("Memory, a week of --demo, attached", figure, "≤ 40 MB", Some(owner + growth + terminal <= 40.0));
+    lab.run("stop").ok();
+}
+
+/// The histories of the first hour are full after 62 minutes.
 pub fn hour() {
     let lab = Lab::new();
     let mut screen = lab.large_screen("--demo");

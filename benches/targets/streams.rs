@@ -45,6 +45,36 @@ fn show_and_record(lab: &Lab, streams: &Streams) -> f64 {
     percent
 }
 
+fn serve(lab: &Lab, streams: &Streams) -> f64 {
+    let bench = lab.serve(&format!("{} --record run.pcapng", streams.targets()));
+    sleep(seconds(2));
+    let percent = cpu_over(&bench, seconds(8));
+    lab.run("stop").ok();
+    percent
+}
+
+/// The bench and its terminal's process together.
+fn serve_and_attach(lab: &Lab, streams: &Streams) -> f64 {
+    let bench = lab.serve(&format!("{} --record run.pcapng", streams.targets()));
+    let mut screen = lab.large_screen("attach");
+    watch(screen.shows("● live"), seconds(2));
+    let meters = (CpuMeter::start(&bench), CpuMeter::start(&screen.process));
+    watch(&mut screen, seconds(8));
+    let percent = meters.0.percent(&bench) + meters.1.percent(&screen.process);
+    lab.run("stop").ok();
+    percent
+}
+
+type Run = fn(&Lab, &Streams) -> f64;
+
+/// Each with the most that it may cost beside the script.
+const RUNS: [(&str, Run, f64); 4] = [
+    ("record", record, 0.25),
+    ("serve, recording", serve, 0.25),
+    ("the screen, recording", show_and_record, 0.5),
+    ("serve and attach, recording", serve_and_attach, 0.5),
+];
+
 fn script() -> f64 {
     let (lab, streams) = (Lab::new(), Streams::start(1));
     let mut process = Process::start(&mut lab.python("read_stream.py", &streams.paths[0]));
@@ -57,10 +87,10 @@ fn script() -> f64 {
 
 /// Three rounds, each program in turn.
 pub fn cpu() {
-    let (mut shares, mut delays, mut backwards, mut missing) = ([vec![], vec![], vec![]], vec![], 0, 0);
+    let (mut shares, mut delays, mut backwards, mut missing) = ([const { vec![] }; 1 + RUNS.len()], vec![], 0, 0);
     for _ in 0..3 {
         shares[0].push(script());
-        for (shares, run) in shares[1..].iter_mut().zip([record, show_and_record]) {
+        for (shares, (_, run, _)) in shares[1..].iter_mut().zip(RUNS) {
             let (lab, streams) = (Lab::new(), Streams::start(1));
             shares.push(run(&lab, &streams));
             let (written, ports) = (streams.stop(), recorded(&lab));
@@ -71,11 +101,11 @@ pub fn cpu() {
             missing += lost(&ports);
         }
     }
-    let [script, record, screen] = shares.map(|mut shares| percentile(&mut shares, 50.0));
+    let [script, shares @ ..] = shares.map(|mut shares| percentile(&mut shares, 50.0));
     report("CPU, pyserial script", format!("{script:.2} % of a core"), "", None);
-    for (what, share, most) in [("CPU, record", record, 0.33), ("CPU, the screen and recording", screen, 0.75)] {
+    for ((what, _, most), share) in RUNS.into_iter().zip(shares) {
         let figure = format!("{:.2}× ({share:.2} % of a core)", share / script);
-        report(what, figure, &format!("≤ {most}×"), Some(share / script <= most && missing == 0));
+        report(&format!("CPU, {what}"), figure, &format!("≤ {most}×"), Some(share / script <= most && missing == 0));
     }
     let [median, high, most] = [50.0, 99.9, 100.0].map(|percent| percentile(&mut delays, percent));
     let late = delays.iter().filter(|delay| **delay > 5.0).count();
@@ -90,9 +120,8 @@ pub fn cpu() {
 }
 
 pub fn scale() {
-    for (what, run) in [("record", record as fn(&Lab, &Streams) -> f64), ("the screen and recording", show_and_record)]
-    {
-        let runs = [1, 4, 16].map(|count| {
+    for (what, run, _) in RUNS {
+        let runs = [1, 16, 64].map(|count| {
             let (lab, streams) = (Lab::new(), Streams::start(count));
             let share = run(&lab, &streams);
             streams.stop();
@@ -100,14 +129,8 @@ pub fn scale() {
             assert_eq!(ports.len(), count);
             (share, lost(&ports))
         });
-        let ([one, four, sixteen], missing) = (runs.map(|run| run.0), runs.iter().map(|run| run.1).sum::<usize>());
-        let figure =
-            format!("{one:.2}, {four:.2} and {sixteen:.2} % of a core ({:.1}×), {missing} lost", sixteen / one);
-        report(
-            &format!("1, 4 and 16 ports, {what}"),
-            figure,
-            "≤ 16×, none",
-            Some(sixteen <= one * 16.0 && missing == 0),
-        );
+        let ([one, some, many], missing) = (runs.map(|run| run.0), runs.iter().map(|run| run.1).sum::<usize>());
+        let figure = format!("{one:.2}, {some:.1} and {many:.1} % of a core ({:.1}×), {missing} lost", many / one);
+        report(&format!("1, 16, 64 ports, {what}"), figure, "≤ 64×, none", Some(many <= one * 64.0 && missing == 0));
     }
 }

@@ -95,7 +95,7 @@ impl History {
                 return open.summary = open.summary.merge(new.summary);
             }
             let Some(closed) = open.replace(new.widened(width)) else { return };
-            if complete.len() as u64 == count {
+            while complete.front().is_some_and(|first| first.start + width * count <= closed.start) {
                 complete.pop_front();
             }
             complete.push_back(closed);

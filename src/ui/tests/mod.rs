@@ -7,3 +7,5 @@ mod panes;
 mod replay;
 mod screen;
 mod text;
+mod viewers;
+mod week;

@@ -76,3 +76,19 @@ fn sniff_decodes_mbpoll_talking_to_pymodbus() {
     assert_eq!(ran.column("/values/co2"), [612]);
     assert_eq!(wire[2].heard(), b"");
 }
+
+#[test]
+#[ignore = "needs mbpoll"]
+fn mbpoll_reads_through_the_gateway_and_writes_only_if_allowed() {
+    let lab = Lab::new();
+    let _sim = super::awkward_bench(&lab);
+    for (flag, code, held) in [("", 1, "1000"), ("--gateway-writes", 0, "900")] {
+        let bench = lab.serve(&format!("--config bench.toml --gateway 0 {flag}")).live();
+        let port = bench.address("gateway").rsplit(':').next().unwrap().to_string();
+        let mbpoll = |arguments: &str| run(&lab, "mbpoll", &format!("-m tcp -p {port} -a 7 -0 -1 -o 5 {arguments}"));
+        mbpoll("-r 0 -c 1 127.0.0.1").ok().prints("[0]: \t612");
+        mbpoll("-r 2 127.0.0.1 900").exits(code);
+        mbpoll("-r 2 127.0.0.1").ok().prints(&format!("[2]: \t{held}"));
+        lab.run("stop").ok();
+    }
+}

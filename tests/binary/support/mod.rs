@@ -3,6 +3,7 @@
 mod calm;
 pub mod client;
 pub mod fake;
+mod kept;
 mod process;
 mod pty;
 mod recording;
@@ -16,6 +17,7 @@ use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 
 pub use calm::{assert_in_time, catch_miss, each_when_calm, miss, when_calm};
+pub use kept::{Kept, free_port, http};
 pub use process::{Process, Ran, tells_of_silence};
 pub use pty::Pty;
 pub use rustix::process::Signal;
