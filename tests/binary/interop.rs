@@ -44,9 +44,9 @@ const LABEL: &str = r#"Rig "A", a=b\ 2nd line\"#;
 
 const PORT: &str = "./a \"b\" c=d";
 
-/// `bench.toml`, whose label and port have all that needs escaping somewhere. CO₂ is 612.
+/// `bench.toml`, whose label and port have all that needs escaping somewhere. CO₂ is 612. The bus also has a device at address 9.
 fn awkward_bench(lab: &Lab) -> Sim {
-    let sim = lab.sim("bus", "vts-co2:7 --set co2=612");
+    let sim = lab.sim("bus", "vts-co2:7 modbus:9 --framing 8N1 --set co2=612");
     std::os::unix::fs::symlink("bus", lab.path(PORT)).unwrap();
     let (target, label) = (Json::from(format!("vts-co2:7@{PORT}")), Json::from(LABEL.replace(" 2nd", "\n2nd")));
     lab.write("bench.toml", format!("[[device]]\ntarget = {target}\nlabel = {label}\ninterval = 0.2"));

@@ -17,7 +17,7 @@ use crate::drivers;
 use crate::files::write_log::{LogError, WriteLog};
 use crate::files::{backup, sharing};
 use crate::link::Link;
-use crate::model::{Entry, Event, LogEvent, Note, Output, PortId, Setup};
+use crate::model::{Entry, Event, LineErrors, LogEvent, Note, Output, PortId, Setup};
 use crate::platform::clock;
 use crate::recording::recorder::Recorder;
 use crate::time::{Time, millis};
@@ -27,6 +27,9 @@ use link_manager::{LinkManager, warn};
 const BATCH: Duration = Duration::from_micros(4300);
 /// A frame is backdated by the wire time of the bytes after it, so reads of a busy line can be further apart.
 const LONGEST_BATCH: Duration = Duration::from_micros(5300);
+/// So many of those reads are timed one by one and then decoded together. After each sleep the processor's caches are
+/// cold, which costs more than the decoding.
+const READS_IN_A_RUN: usize = 10;
 /// The runtime's timer is good to a millisecond or two, which is a whole Modbus gap. Shorter waits block instead.
 const SHORTEST_ASYNC_WAIT: Duration = millis(3);
 /// A terminal returns at most 4 kB for each read, and the kernel buffers 64 kB more.
@@ -42,6 +45,13 @@ pub struct Context {
     pub order: Arc<Mutex<()>>,
     pub node: Arc<Mutex<Option<String>>>,
     pub recorder: Recorder,
+}
+
+/// What one read gave, and when.
+struct Arrival {
+    time: Time,
+    count: io::Result<usize>,
+    errors: Option<LineErrors>,
 }
 
 struct PortTask {
@@ -74,7 +84,7 @@ pub async fn run(context: Context, setup: Setup, inbox: Receiver<Command>) {
         is_removed: false,
     };
 
-    let mut buffer = vec![0; 16 << 10];
+    let mut buffer = vec![0; 64 << 10];
     loop {
         if clock::now() >= task.manager.open_at(&task.bus) {
             task.flush().await;
@@ -200,15 +210,12 @@ impl PortTask {
         let wake = wake.min(self.manager.open_at(&self.bus));
         let longest = if self.manager.send_held() || self.log.is_busy() { millis(4) } else { Duration::from_secs(60) };
         let wait = (wake.min(self.manager.checks_due()) - clock::now()).min(longest);
-        let batching = self.bus.is_only_streaming();
         let (mut read, mut command) = (None, None);
-        if batching || wait <= SHORTEST_ASYNC_WAIT {
-            std::thread::sleep(if batching { self.batch } else { wait });
-            read = self.manager.link.as_mut().map(|link| link.read_now(buffer));
-            command = self.inbox.as_mut().and_then(|inbox| match inbox.try_recv() {
-                Err(TryRecvError::Empty) => None,
-                received => Some(received.ok()),
-            });
+        if self.bus.is_only_streaming() {
+            command = self.read_a_run(wake, buffer);
+        } else if wait <= SHORTEST_ASYNC_WAIT {
+            std::thread::sleep(wait);
+            (read, command) = (self.manager.link.as_mut().map(|link| link.read_now(buffer)), self.command_now());
         } else {
             tokio::select! {
                 Some(result) = async { Some(self.manager.link.as_mut()?.read(buffer).await) } => read = Some(result),
@@ -231,20 +238,52 @@ impl PortTask {
         }
     }
 
-    /// Returns whether any bytes were read.
-    fn handle_read(&mut self, read: io::Result<usize>, buffer: &[u8]) -> bool {
-        if let Some(errors) = self.manager.link.as_mut().and_then(Link::take_errors) {
-            self.bus.note(clock::now(), Note::LineErrors(errors));
+    /// As the channel's `recv` would give it, if there is one.
+    fn command_now(&mut self) -> Option<Option<Command>> {
+        match self.inbox.as_mut()?.try_recv() {
+            Err(TryRecvError::Empty) => None,
+            received => Some(received.ok()),
         }
-        match &read {
-            Ok(0) => {}
-            Ok(count) => {
-                self.batch = (BATCH + self.bus.line().wire_time(*count) / 2).min(LONGEST_BATCH);
-                self.bus.heard(clock::now(), &buffer[..*count]);
+    }
+
+    /// Reads a fast stream until it pauses, the bus is due or a command comes, which it returns.
+    fn read_a_run(&mut self, wake: Time, buffer: &mut [u8]) -> Option<Option<Command>> {
+        let (mut arrivals, mut command, line) = (Vec::with_capacity(READS_IN_A_RUN), None, self.bus.line());
+        let mut filled = 0;
+        while command.is_none() && arrivals.len() < READS_IN_A_RUN && filled < buffer.len() / 2 {
+            std::thread::sleep(self.batch);
+            let Some(read) = self.manager.link.as_mut().map(|link| link.read_now(&mut buffer[filled..])) else { break };
+            let arrival = self.arrival_of(read);
+            let (count, time) = (*arrival.count.as_ref().unwrap_or(&0), arrival.time);
+            arrivals.push((filled, arrival));
+            (filled, command) = (filled + count, self.command_now());
+            self.batch = (BATCH + line.wire_time(count) / 2).min(LONGEST_BATCH);
+            if count == 0 || time >= wake {
+                break;
             }
+        }
+        arrivals.into_iter().for_each(|(start, arrival)| _ = self.take_in(arrival, &buffer[start..]));
+        command
+    }
+
+    fn arrival_of(&mut self, count: io::Result<usize>) -> Arrival {
+        Arrival { time: clock::now(), count, errors: self.manager.link.as_mut().and_then(Link::take_errors) }
+    }
+
+    fn handle_read(&mut self, read: io::Result<usize>, buffer: &[u8]) -> bool {
+        let arrival = self.arrival_of(read);
+        self.take_in(arrival, buffer)
+    }
+
+    /// Returns whether any bytes were read.
+    fn take_in(&mut self, Arrival { time, count, errors }: Arrival, buffer: &[u8]) -> bool {
+        errors.into_iter().for_each(|errors| self.bus.note(time, Note::LineErrors(errors)));
+        match &count {
+            Ok(0) => {}
+            Ok(count) => self.bus.heard(time, &buffer[..*count]),
             Err(error) => self.manager.lose_link(&mut self.bus, error),
         }
-        read.is_ok_and(|count| count > 0)
+        count.is_ok_and(|count| count > 0)
     }
 
     /// `None` means that the command channel has closed, which stops the port.

@@ -42,8 +42,8 @@ pub struct Alarm {
 #[derive(Clone, Copy, Default)]
 struct Arrivals {
     last: Option<Time>,
-    /// The longest that it has lately gone without one.
-    gap: Option<Duration>,
+    /// The longest that it has lately gone without one, in nanoseconds. This is updated for each field of each sample.
+    gap: Option<u64>,
     count: u64,
     /// The most decimals that its first values had, where the device chooses them.
     decimals: usize,
@@ -51,13 +51,13 @@ struct Arrivals {
 
 impl Arrivals {
     fn add(&mut self, time: Time) {
-        self.gap = self.last.replace(time).map(|last| (time - last).max(self.gap.unwrap_or_default() * 3 / 4));
+        self.gap = self.last.replace(time).map(|last| time.0.saturating_sub(last.0).max(self.gap.unwrap_or(0) / 4 * 3));
         self.count += 1;
     }
 
     /// Its age, if a value is overdue.
     fn overdue(&self, now: Time) -> Option<Duration> {
-        let allowed = self.gap.map_or(FIRST_GAP, |gap| gap.mul_f32(2.5).max(millis(500)));
+        let allowed = self.gap.map_or(FIRST_GAP, |gap| (Duration::from_nanos(gap) * 5 / 2).max(millis(500)));
         self.last.map(|last| now - last).filter(|age| *age > allowed)
     }
 }
@@ -259,7 +259,7 @@ impl WatchedDevice {
         match self.sampled {
             _ if self.offline => Freshness::Offline,
             None => Freshness::Waiting,
-            Some(time) if now - time > self.period().mul_f32(2.5).max(millis(500)) => Freshness::Stale,
+            Some(time) if now - time > millis(500) && now - time > self.period().mul_f32(2.5) => Freshness::Stale,
             Some(_) => Freshness::Live,
         }
     }

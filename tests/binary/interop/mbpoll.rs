@@ -82,13 +82,13 @@ fn sniff_decodes_mbpoll_talking_to_pymodbus() {
 fn mbpoll_reads_through_the_gateway_and_writes_only_if_allowed() {
     let lab = Lab::new();
     let _sim = super::awkward_bench(&lab);
-    for (flag, code, held) in [("", 1, "1000"), ("--gateway-writes", 0, "900")] {
+    for (flag, code) in [("", 1), ("--gateway-writes", 0)] {
         let bench = lab.serve(&format!("--config bench.toml --gateway 0 {flag}")).live();
         let port = bench.address("gateway").rsplit(':').next().unwrap().to_string();
-        let mbpoll = |arguments: &str| run(&lab, "mbpoll", &format!("-m tcp -p {port} -a 7 -0 -1 -o 5 {arguments}"));
-        mbpoll("-r 0 -c 1 127.0.0.1").ok().prints("[0]: \t612");
-        mbpoll("-r 2 127.0.0.1 900").exits(code);
-        mbpoll("-r 2 127.0.0.1").ok().prints(&format!("[2]: \t{held}"));
+        let mbpoll = |arguments: &str| run(&lab, "mbpoll", &format!("-m tcp -p {port} -0 -1 -o 5 {arguments}"));
+        assert_eq!(registers(&mbpoll("-a 7 -r 0 -c 3 127.0.0.1").ok()), [612, 1, 1000]);
+        mbpoll("-a 9 -r 2 127.0.0.1 900").exits(code);
+        assert_eq!(registers(&mbpoll("-a 9 -r 2 127.0.0.1").ok()) == [900], code == 0);
         lab.run("stop").ok();
     }
 }
