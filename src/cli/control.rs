@@ -53,7 +53,10 @@ pub fn stop(args: Stop) -> CommandResult {
     say(format!("Stopped {}.", remote::title(&name)));
     match recording {
         Some(why) if has_failed => Err(failed(why)),
-        summary => Ok(summary.into_iter().for_each(say)),
+        summary => {
+            summary.into_iter().for_each(say);
+            Ok(())
+        }
     }
 }
 

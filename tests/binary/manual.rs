@@ -47,6 +47,14 @@ fn the_bench_file_of_the_manual_loads() {
 }
 
 #[test]
+fn the_served_bench_file_of_the_manual_loads() {
+    let (lab, manual) = (Lab::new(), std::fs::read_to_string(source("docs/benches.md")).unwrap());
+    let _sim = lab.sim("ttyUSB0", "vts-co2:7");
+    lab.write("bench.toml", manual.split("```").find_map(|it| it.strip_prefix("toml")).unwrap().replace("/dev/", "./"));
+    assert_eq!(lab.run("read --config bench.toml -n 1 --format jsonl").ok().json().len(), 1);
+}
+
+#[test]
 fn the_tutorial_leads_from_a_register_table_to_readings() {
     let lab = Lab::new();
     lab.copy("examples/sdm120.csv");

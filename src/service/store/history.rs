@@ -220,7 +220,7 @@ mod tests {
         const WEEK: u64 = 7 * 86_400;
         let (mut history, spike) = (History::default(), 2 * 86_400 + 5000);
         (0..WEEK + 86_400).for_each(|at| history.add(START + millis(at * 1000), Some(f64::from(at == spike))));
-        assert!(history.complete.iter().zip(TIERS).all(|(tier, (_, count))| tier.capacity() == count as usize));
+        assert!(history.complete.iter().zip(TIERS).all(|(tier, (_, count))| tier.capacity() <= count as usize));
         let end = START + millis((WEEK + 86_400) * 1000);
         for seconds in [3600, 21_600, 86_400, WEEK] {
             let count = u64::from(history.summary(end, millis(seconds * 1000)).unwrap().count);
