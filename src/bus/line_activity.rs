@@ -64,8 +64,8 @@ impl Traffic {
         (self.activity.sent_until, self.activity.last_garbage) = (now, now);
     }
 
-    /// Returns the events that follow from it.
-    pub fn record(&mut self, record: &Record) -> Vec<Event> {
+    /// Adds the events that follow from it to `events`.
+    pub fn record(&mut self, record: &Record, events: &mut Vec<Event>) {
         let (activity, collected) = (&mut self.activity, &mut self.collected);
         match &record.entry {
             Entry::Heard(bytes) => {
@@ -79,7 +79,7 @@ impl Traffic {
             }
             Entry::Note(_) => {}
         }
-        let mut events = vec![];
+
         self.decoder.feed(record, &mut |event| {
             match (&event, &mut collected.frames, &mut collected.samples) {
                 (Event::Frame(frame), frames, _) if frame.direction == Direction::Heard => {
@@ -97,6 +97,5 @@ impl Traffic {
             }
             events.push(event)
         });
-        events
     }
 }

@@ -40,6 +40,8 @@ pub struct State {
     lookalikes: LookalikeRun,
     alarms: Alarms,
     outputs: Vec<Output>,
+    /// Empty, and kept for its room.
+    spare_events: Vec<Event>,
     /// The log of writes has lines that it has yet to store.
     pub is_log_busy: bool,
 }
@@ -62,6 +64,7 @@ impl State {
             lookalikes: LookalikeRun::default(),
             alarms: Alarms::default(),
             outputs: vec![],
+            spare_events: vec![],
             is_log_busy: false,
         };
         state.scheduler.set_time(now);
@@ -93,7 +96,7 @@ impl State {
     }
 
     pub fn take_outputs(&mut self, into: &mut Vec<Output>) {
-        into.append(&mut self.outputs);
+        if into.is_empty() { std::mem::swap(into, &mut self.outputs) } else { into.append(&mut self.outputs) }
     }
 
     pub fn log(&mut self, event: LogEvent) {
@@ -174,7 +177,8 @@ impl State {
             speaks_telnet = !self.setup.transport.sets_line() && (is_greeting || (is_asking && is_escaped()));
         }
         let record = Record { time: self.now(), entry };
-        let events = self.traffic.record(&record);
+        let mut events = std::mem::take(&mut self.spare_events);
+        self.traffic.record(&record, &mut events);
         self.outputs.push(Output::Record(record));
         // The decoder has learnt new fields. A recording says so too, since export names its columns before it decodes.
         if !Arc::ptr_eq(&self.setup, self.traffic.decoder.setup()) {
@@ -182,7 +186,7 @@ impl State {
             self.outputs
                 .push(Output::Record(Record { time: self.now(), entry: Entry::Note(Note::Setup(self.setup.clone())) }));
         }
-        for event in events {
+        for event in events.drain(..) {
             let mut alarms = vec![];
             match &event {
                 Event::Frame(frame) if frame.direction == Direction::Heard => self.observe_frame(frame),
@@ -192,6 +196,7 @@ impl State {
             self.outputs.push(Output::Event(event));
             alarms.into_iter().for_each(|alarm| self.log(alarm));
         }
+        self.spare_events = events;
         self.link.review_cause(speaks_telnet, self.other_masters.has_other_client(self.now()));
         self.announce_cause();
     }

@@ -26,7 +26,7 @@ use link_manager::{LinkManager, warn};
 /// A fast stream is read this often, not at each frame. Its times stay within 5 ms, at a fraction of the wake-ups.
 const BATCH: Duration = Duration::from_micros(4300);
 /// A frame is backdated by the wire time of the bytes after it, so reads of a busy line can be further apart.
-const LONGEST_BATCH: Duration = Duration::from_micros(5300);
+const LONGEST_BATCH: Duration = Duration::from_micros(7500);
 /// So many of those reads are timed one by one and then decoded together. After each sleep the processor's caches are
 /// cold, which costs more than the decoding.
 const READS_IN_A_RUN: usize = 10;
@@ -257,7 +257,7 @@ impl PortTask {
             let (count, time) = (*arrival.count.as_ref().unwrap_or(&0), arrival.time);
             arrivals.push((filled, arrival));
             (filled, command) = (filled + count, self.command_now());
-            self.batch = (BATCH + line.wire_time(count) / 2).min(LONGEST_BATCH);
+            self.batch = (BATCH + line.wire_time(count) * 3 / 4).min(LONGEST_BATCH);
             if count == 0 || time >= wake {
                 break;
             }

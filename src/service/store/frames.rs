@@ -75,8 +75,8 @@ impl Frames {
         let kind = self.kinds.iter().position(|row| is_same_kind(&row.frame, &frame));
         let mut changed = [0; 4];
         let earlier = kind.map_or(&[][..], |index| &self.kinds[index].frame.bytes);
-        for (at, (old, new)) in earlier.iter().zip(&frame.bytes).enumerate().take(256) {
-            changed[at / 64] |= u64::from(old != new) << (at % 64);
+        for (bits, (old, new)) in changed.iter_mut().zip(earlier.chunks(64).zip(frame.bytes.chunks(64))) {
+            *bits = old.iter().zip(new).rev().fold(0, |bits, (old, new)| bits << 1 | u64::from(old != new));
         }
         // A streaming device has its port to itself, so even unrecognised bytes there belong to it.
         let device = frame

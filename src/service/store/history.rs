@@ -16,9 +16,7 @@ const TIERS: [(u64, u64); 7] = [
     (1_209_600_000_000, 512), // 1 week
 ];
 
-/// Packed, because these make up most of the program's memory.
 #[derive(Clone, Copy, Debug, PartialEq)]
-#[repr(Rust, packed(4))]
 pub struct Summary {
     pub min: f64,
     pub max: f64,
@@ -68,6 +66,61 @@ impl Bucket {
     }
 }
 
+/// A complete bucket, in two thirds of the room: these make up most of the program's memory. Its extremes are exact,
+/// and its mean and spread are good to a ten-millionth of the distance between those.
+#[derive(Clone, Copy)]
+struct Packed {
+    min: f64,
+    max: f64,
+    mean: f32,
+    squares: f32,
+    count: u32,
+    /// The low 31 bits of its number in its tier, and then `after_gap`.
+    slot: u32,
+}
+
+impl Packed {
+    fn of(Bucket { start, summary, after_gap }: Bucket, width: u64) -> Packed {
+        let Summary { min, max, mean, squares, count } = summary;
+        let range = if max > min { max - min } else { 1.0 };
+        let (mean, squares) = (((mean - min) / range) as f32, (squares / range / range) as f32);
+        Packed { min, max, mean, squares, count, slot: ((start / width) as u32) << 1 | u32::from(after_gap) }
+    }
+
+    /// How many buckets it is before the one with the number `slot`.
+    fn age(&self, slot: u64) -> u64 {
+        u64::from(((slot as u32) << 1).wrapping_sub(self.slot & !1) >> 1)
+    }
+
+    /// `newest` is the number of its tier's newest complete bucket.
+    fn unpacked(&self, newest: u64, width: u64) -> Bucket {
+        let (&Packed { min, max, count, .. }, range) = (self, self.max - self.min);
+        let (mean, squares) = (min + f64::from(self.mean) * range, f64::from(self.squares) * range * range);
+        let summary = Summary { min, max, mean, squares, count };
+        Bucket { start: (newest - self.age(newest)) * width, summary, after_gap: self.slot & 1 == 1 }
+    }
+}
+
+#[derive(Clone, Default)]
+struct Tier {
+    /// It goes into the next tier once it is complete, so most samples touch only the first.
+    open: Option<Bucket>,
+    complete: VecDeque<Packed>,
+    /// The number of the last of those.
+    newest: u64,
+}
+
+impl Tier {
+    fn keep(&mut self, closed: Bucket, (width, count): (u64, u64)) {
+        let (slot, packed) = (closed.start / width, Packed::of(closed, width));
+        while self.complete.front().is_some_and(|first| first.age(self.newest) + (slot - self.newest) >= count) {
+            self.complete.pop_front();
+        }
+        self.complete.push_back(packed);
+        self.newest = slot;
+    }
+}
+
 /// What one column of a chart spans.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Column {
@@ -79,10 +132,8 @@ pub struct Column {
 
 #[derive(Clone, Default)]
 pub struct History {
-    /// Each tier's newest bucket. It goes into the next tier once it is complete, so a sample touches only the first.
-    open: [Option<Bucket>; TIERS.len()],
     interrupted: bool,
-    complete: [VecDeque<Bucket>; TIERS.len()],
+    tiers: [Tier; TIERS.len()],
 }
 
 impl History {
@@ -90,15 +141,12 @@ impl History {
         // Sums and differences of the values must stay finite too.
         let Some(summary) = value.filter(|value| value.abs() < 1e150).map(Summary::of) else { return self.interrupt() };
         let mut new = Bucket { start: time.0, summary, after_gap: std::mem::take(&mut self.interrupted) };
-        for ((open, complete), (width, count)) in self.open.iter_mut().zip(&mut self.complete).zip(TIERS) {
-            if let Some(open) = open.as_mut().filter(|open| new.start.saturating_sub(open.start) < width) {
+        for (tier, (width, count)) in self.tiers.iter_mut().zip(TIERS) {
+            if let Some(open) = tier.open.as_mut().filter(|open| new.start.saturating_sub(open.start) < width) {
                 return open.summary = open.summary.merge(new.summary);
             }
-            let Some(closed) = open.replace(new.widened(width)) else { return };
-            while complete.front().is_some_and(|first| first.start + width * count <= closed.start) {
-                complete.pop_front();
-            }
-            complete.push_back(closed);
+            let Some(closed) = tier.open.replace(new.widened(width)) else { return };
+            tier.keep(closed, (width, count));
             new = closed;
         }
     }
@@ -111,12 +159,13 @@ impl History {
     fn buckets(&self, end: Time, window: Duration, before: usize) -> Vec<Bucket> {
         let index =
             TIERS.iter().position(|(width, count)| nanos(window) <= width * (count - 1)).unwrap_or(TIERS.len() - 1);
-        let (complete, width) = (&self.complete[index], TIERS[index].0);
+        let (Tier { complete, newest, .. }, width) = (&self.tiers[index], TIERS[index].0);
+        let unpack = |packed: &Packed| packed.unpacked(*newest, width);
         // The bucket that the window begins in is left out, since it may hold earlier values.
         let is_early = |bucket: &Bucket| bucket.start < (end - window).0;
-        let first = complete.partition_point(is_early).saturating_sub(before);
-        let mut buckets: Vec<Bucket> = complete.range(first..).copied().collect();
-        for open in self.open[..=index].iter().rev().flatten().map(|open| open.widened(width)) {
+        let first = complete.partition_point(|packed| is_early(&unpack(packed))).saturating_sub(before);
+        let mut buckets: Vec<Bucket> = complete.range(first..).map(unpack).collect();
+        for open in self.tiers[..=index].iter().rev().filter_map(|tier| Some(tier.open?.widened(width))) {
             match buckets.last_mut().filter(|last| last.start == open.start) {
                 Some(last) => last.summary = last.summary.merge(open.summary),
                 None => buckets.push(open),
@@ -207,10 +256,20 @@ mod tests {
     }
 
     #[test]
+    fn values_from_before_a_long_silence_do_not_come_back_as_recent() {
+        let (mut history, later) = (History::default(), START + millis(5 << 31));
+        for (from, value) in [(START, 99.0), (later, 1.0)] {
+            (0..100).for_each(|at| history.add(from + millis(at), Some(value)));
+        }
+        let summary = history.summary(later + millis(100), millis(1000)).unwrap();
+        assert_eq!((summary.max, summary.count), (1.0, 100));
+    }
+
+    #[test]
     fn memory_is_bounded_and_an_hour_is_kept() {
         let mut history = History::default();
         (0..200_000).for_each(|at| history.add(START + millis(at * 40), Some(at as f64)));
-        assert!(history.complete.iter().zip(TIERS).all(|(tier, (_, count))| tier.capacity() <= count as usize));
+        assert!(history.tiers.iter().zip(TIERS).all(|(tier, (_, count))| tier.complete.capacity() <= count as usize));
         let count = history.summary(START + millis(8_000_000), millis(3_600_000)).unwrap().count;
         assert!((89_820..=90_000).contains(&count), "{count}");
     }
@@ -220,7 +279,7 @@ mod tests {
         const WEEK: u64 = 7 * 86_400;
         let (mut history, spike) = (History::default(), 2 * 86_400 + 5000);
         (0..WEEK + 86_400).for_each(|at| history.add(START + millis(at * 1000), Some(f64::from(at == spike))));
-        assert!(history.complete.iter().zip(TIERS).all(|(tier, (_, count))| tier.capacity() <= count as usize));
+        assert!(history.tiers.iter().zip(TIERS).all(|(tier, (_, count))| tier.complete.capacity() <= count as usize));
         let end = START + millis((WEEK + 86_400) * 1000);
         for seconds in [3600, 21_600, 86_400, WEEK] {
             let count = u64::from(history.summary(end, millis(seconds * 1000)).unwrap().count);

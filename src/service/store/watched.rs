@@ -62,6 +62,10 @@ impl Arrivals {
     }
 }
 
+fn charted(value: &Value) -> Option<f64> {
+    if let Value::Bool(on) = value { Some(u8::from(*on).into()) } else { value.number() }
+}
+
 /// `None` if it has an exponent.
 fn decimals_in(number: &str) -> Option<usize> {
     (!number.contains('e')).then(|| number.split_once('.').map_or(0, |(_, decimals)| decimals.len()))
@@ -77,6 +81,8 @@ pub struct WatchedDevice {
     pub sampled: Option<Time>,
     /// One for each field, since a message that comes unasked has only some of them.
     arrivals: Vec<Arrivals>,
+    /// It has sent such a message, or has gained fields. Until then its fields all come together.
+    has_messages: bool,
     /// The latest lines that held no value, oldest first.
     pub log: VecDeque<(Time, String)>,
     /// What has gone wrong since the last sample.
@@ -103,6 +109,7 @@ impl WatchedDevice {
             values: vec![],
             sampled: None,
             arrivals: vec![],
+            has_messages: false,
             log: VecDeque::new(),
             problem: None,
             offline: false,
@@ -120,6 +127,9 @@ impl WatchedDevice {
 
     /// Applies a new address, line, alarm or choice of fields, and keeps the histories.
     pub fn update_device(&mut self, device: Arc<Device>) {
+        if device.profile.fields.len() != self.device.profile.fields.len() && self.sampled.is_some() {
+            self.follow_each_field();
+        }
         let (old, new) = (&self.device.profile.fields, &device.profile.fields);
         let same = |id: FieldId| old.get(id).zip(new.get(id)).is_some_and(|(old, new)| old.name == new.name);
         self.shown = device.fields.clone();
@@ -144,13 +154,37 @@ impl WatchedDevice {
         if self.rate.is_some() && self.state(sample.time) != Freshness::Live {
             self.interrupt();
         }
+        let time = sample.time;
+        if self.samples >= FIRST_VALUES && !self.has_messages && !sample.values.iter().any(Value::is_elsewhere) {
+            // Every field comes in every sample, so their own arrivals tell nothing.
+            self.histories.iter_mut().for_each(|(id, history)| history.add(time, charted(&sample.values[*id])));
+            (self.values, self.samples) = (sample.values, self.samples + 1);
+        } else {
+            self.add_each_field(sample);
+        }
+        if self.checkpoints.back().is_none_or(|checkpoint| time - checkpoint.0 >= millis(950)) {
+            self.update_rate(time);
+        }
+        (self.sampled, self.problem, self.offline) = (Some(time), None, false);
+    }
+
+    /// Brings the fields' own arrivals up to date, and keeps them so from now on.
+    fn follow_each_field(&mut self) {
+        if !std::mem::replace(&mut self.has_messages, true) {
+            self.arrivals.iter_mut().for_each(|it| (it.last, it.count) = (self.sampled, self.samples));
+        }
+    }
+
+    fn add_each_field(&mut self, sample: Sample) {
+        if sample.values.iter().any(Value::is_elsewhere) {
+            self.follow_each_field();
+        }
         for (id, history) in self.histories.iter_mut().filter(|(id, _)| !sample.values[*id].is_elsewhere()) {
-            let (value, arrivals) = (&sample.values[*id], self.arrivals[*id]);
+            let arrivals = self.arrivals[*id];
             if arrivals.last != self.sampled && arrivals.gap.is_some() && arrivals.overdue(sample.time).is_some() {
                 history.interrupt();
             }
-            let number = if let Value::Bool(on) = value { Some(u8::from(*on).into()) } else { value.number() };
-            history.add(sample.time, number);
+            history.add(sample.time, charted(&sample.values[*id]));
         }
         let fields = self.device.profile.fields.iter().zip(&mut self.arrivals);
         for ((held, (field, arrivals)), value) in self.values.iter_mut().zip(fields).zip(sample.values) {
@@ -166,10 +200,6 @@ impl WatchedDevice {
                 *held = Value::Absent(Reason::Given("not heard".into()));
             }
         }
-        if self.checkpoints.back().is_none_or(|checkpoint| sample.time - checkpoint.0 >= millis(950)) {
-            self.update_rate(sample.time);
-        }
-        (self.sampled, self.problem, self.offline) = (Some(sample.time), None, false);
     }
 
     /// A field's value, with the trailing zeros that keep its decimal point still.
@@ -183,7 +213,7 @@ impl WatchedDevice {
 
     /// How old a field's value is, if its own message has stopped coming while others go on.
     pub fn overdue(&self, id: FieldId, now: Time) -> Option<Duration> {
-        self.arrivals.get(id).filter(|it| it.last != self.sampled)?.overdue(now)
+        self.arrivals.get(id).filter(|it| self.has_messages && it.last != self.sampled)?.overdue(now)
     }
 
     pub fn add_to_log(&mut self, time: Time, line: String) {
