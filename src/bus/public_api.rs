@@ -4,7 +4,7 @@
 //! again at the time that it returned, or when something else happens. To end, call `stop`, and go on until `is_finished`.
 
 use std::cell::{RefCell, RefMut};
-use std::collections::VecDeque;
+
 use std::pin::Pin;
 use std::rc::Rc;
 use std::sync::Arc;
@@ -13,7 +13,7 @@ use std::time::Duration;
 
 use super::family::Families;
 use super::job::BackupStore;
-use super::job::runner::JobRunner;
+use super::job::runner::{JobRunner, WaitingJob};
 use super::late_replies::LateReplies;
 use super::link_status::Cause;
 use super::scheduler::{Claim, TaskId};
@@ -44,16 +44,10 @@ struct Task {
     future: Pin<Box<dyn Future<Output = ()>>>,
 }
 
-struct WaitingJob {
-    id: JobId,
-    job: Job,
-    is_read_only: bool,
-}
-
 pub struct Bus {
     state: Rc<RefCell<State>>,
     tasks: Vec<Task>,
-    waiting_jobs: VecDeque<WaitingJob>,
+
     runner: Rc<JobRunner>,
     stopped_at: Time,
     has_begun_exit: bool,
@@ -69,8 +63,13 @@ impl Bus {
         Bus {
             state: Rc::new(RefCell::new(State::new(now, setup, decoder, guard, LateReplies::new(gateway)))),
             tasks: vec![],
-            waiting_jobs: VecDeque::new(),
-            runner: Rc::new(JobRunner { families, backups, is_polling: !policy.on_demand }),
+
+            runner: Rc::new(JobRunner {
+                waiting: RefCell::default(),
+                families,
+                backups,
+                is_polling: !policy.on_demand,
+            }),
             stopped_at: Time::NEVER,
             has_begun_exit: false,
         }
@@ -163,40 +162,49 @@ impl Bus {
 
     /// Jobs run one at a time, in order.
     pub fn submit(&mut self, id: JobId, job: Job) {
-        self.enqueue(WaitingJob { id, job, is_read_only: false });
+        self.enqueue(WaitingJob { id, job, is_read_only: false, began: None });
     }
 
     /// The job is held to `--read-only`, whatever the port's policy.
     pub fn submit_read_only(&mut self, id: JobId, job: Job) {
-        self.enqueue(WaitingJob { id, job, is_read_only: true });
+        self.enqueue(WaitingJob { id, job, is_read_only: true, began: None });
     }
 
     fn enqueue(&mut self, job: WaitingJob) {
-        if self.waiting_jobs.len() < MOST_WAITING_JOBS && !self.state.borrow().scheduler.is_stopping() {
-            self.waiting_jobs.push_back(job);
+        if self.runner.waiting.borrow().len() < MOST_WAITING_JOBS && !self.state.borrow().scheduler.is_stopping() {
+            self.runner.waiting.borrow_mut().push_back(job);
         } else {
-            self.drop_job(job.id, "the port is too busy to take it");
+            self.report(job.id, Report::failed("the port is too busy to take it"));
         }
     }
 
     /// A job that has begun to write is not cancelled.
     pub fn cancel(&mut self, id: JobId) {
-        if let Some(index) = self.waiting_jobs.iter().position(|job| job.id == id) {
-            self.waiting_jobs.remove(index);
-            self.drop_job(id, Report::STOPPED_UNWRITTEN);
+        let index = self.runner.waiting.borrow().iter().position(|job| job.id == id);
+        if let Some(waiting) = index.and_then(|index| self.runner.waiting.borrow_mut().remove(index)) {
+            self.withdraw(waiting);
         } else if self.is_running(TaskId::Job(id)) {
             self.state.borrow_mut().scheduler.cancel_job();
         }
     }
 
-    fn drop_job(&mut self, id: JobId, why: &str) {
-        self.state.borrow_mut().output(Output::Event(Event::Done(id, Box::new(Report::failed(why)))));
+    /// A wait for a power cycle ends with the report of the write that it follows.
+    fn withdraw(&mut self, WaitingJob { id, job, .. }: WaitingJob) {
+        self.report(
+            id,
+            match job {
+                Job::AwaitPowerCycle { report, .. } => Report { after_power_cycle: None, ..*report },
+                _ => Report::failed(Report::STOPPED_UNWRITTEN),
+            },
+        );
+    }
+
+    fn report(&mut self, id: JobId, report: Report) {
+        self.state.borrow_mut().output(Output::Event(Event::Done(id, Box::new(report))));
     }
 
     pub fn stop(&mut self, now: Time) {
-        while let Some(WaitingJob { id, .. }) = self.waiting_jobs.pop_front() {
-            self.drop_job(id, Report::STOPPED_UNWRITTEN);
-        }
+        self.runner.waiting.take().into_iter().for_each(|waiting| self.withdraw(waiting));
         self.stopped_at = now;
         self.state.borrow_mut().scheduler.stop(now);
     }
@@ -208,7 +216,7 @@ impl Bus {
     /// Whether reads may be batched: a fast stream is flowing, and nothing waits on a prompt answer.
     pub fn is_only_streaming(&self) -> bool {
         let state = self.state.borrow();
-        let is_flowing = state.now() - state.stream.last_frame < millis(6) && state.stream.is_fast;
+        let is_flowing = state.now() - state.stream.last_frame < millis(12) && state.stream.is_fast;
         is_flowing && !self.has_job() && !state.scheduler.is_stopping()
     }
 
@@ -261,14 +269,14 @@ impl Bus {
             }
             return;
         }
-        if may_start_job
-            && !self.has_job()
-            && let Some(WaitingJob { id, job, is_read_only }) = self.waiting_jobs.pop_front()
-        {
-            let (runner, claim) = (self.runner.clone(), job.device().map_or(Claim::Port, |it| Claim::Device(it.id)));
-            self.state.borrow_mut().scheduler.set_claim(claim, is_read_only);
-            self.start(TaskId::Job(id), move |bus| async move { runner.run(&bus, id, job).await });
+        let next = if may_start_job && !self.has_job() { self.runner.waiting.borrow_mut().pop_front() } else { None };
+        if let Some(next) = next {
+            let (runner, claim) =
+                (self.runner.clone(), next.job.device().map_or(Claim::Port, |it| Claim::Device(it.id)));
+            self.state.borrow_mut().scheduler.set_claim(claim, next.is_read_only);
+            self.start(TaskId::Job(next.id), move |bus| async move { runner.run(&bus, next).await });
         }
+        self.state.borrow_mut().scheduler.has_waiting_jobs = !self.runner.waiting.borrow().is_empty();
         let setup = self.setup();
         for device in &setup.devices {
             let (id, task) = (device.id, TaskId::Device(device.id));

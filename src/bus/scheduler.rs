@@ -48,6 +48,7 @@ pub struct Scheduler {
     /// The tasks that want the line. The first has it.
     queue: VecDeque<TaskId>,
     job: RunningJob,
+    pub has_waiting_jobs: bool,
     answering: HashSet<DeviceId>,
     /// The devices that are in the middle of a round of polls, and whether a job has broken into it.
     rounds: HashMap<DeviceId, bool>,

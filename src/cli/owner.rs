@@ -21,6 +21,10 @@ pub struct Owner {
 /// What to say if a bench holds this serial port. A server may take a second connection.
 fn why_busy(port: &Grouped) -> Option<String> {
     let holder = remote::holder_of(&port.setup.port).filter(|_| !port.setup.transport.is_remote())?;
+    // Another adapter may have the name of one that the bench is waiting for.
+    if std::path::Path::new(&port.setup.port).exists() {
+        remote::setup_of(&holder, &port.setup.port)?;
+    }
     Some(format!(
         "{} is busy: it is held by {}. To see it: probetop attach {holder}",
         port.setup.port,

@@ -12,7 +12,7 @@ use super::serving::Serving;
 use super::sharing;
 use super::target::Target;
 use crate::document::{BadFile, Document, Span, Words};
-use crate::model::{Device, Field, Flow, Limits, Pins, Polarity, Transport, choose_fields};
+use crate::model::{Device, Field, Flow, Limits, Pins, Polarity, choose_fields};
 use crate::platform::ports;
 
 const FORMAT: u32 = 1;
@@ -106,8 +106,7 @@ fn build(entry: &Entry, folder: &Path, profiles: &Profiles, document: Document) 
 
 /// A name that finds the port from any folder. A symbolic link is not resolved, since its target may change.
 fn stable_port_name(port: &str) -> String {
-    let absolute = || if Transport::of(port).0.is_remote() { None } else { std::path::absolute(port).ok() };
-    ports::stable_name(port).or_else(|| Some(absolute()?.to_string_lossy().into())).unwrap_or(port.into())
+    ports::stable_name(port).unwrap_or_else(|| sharing::absolute_name(port))
 }
 
 /// The text of a bench file that loads as `devices` and `serving`.

@@ -6,11 +6,15 @@ use super::profiles::Profiles;
 use super::target::{GivenLine, Target};
 use crate::model::{BadLine, Device, DeviceAddress, Line, Scan, Setup, Transport};
 
-/// What is the same for every name of a port, from any folder.
-pub fn identity(port: &str) -> String {
-    let path = || std::fs::canonicalize(port).or_else(|_| std::path::absolute(port)).ok();
-    let path = if Transport::of(port).0.is_remote() { None } else { path() };
+/// The port's name from any folder. It stays the same while the port is unplugged, or its link leads elsewhere.
+pub fn absolute_name(port: &str) -> String {
+    let path = if Transport::of(port).0.is_remote() { None } else { std::path::absolute(port).ok() };
     path.map_or(port.into(), |path| path.to_string_lossy().into())
+}
+
+/// What is the same for every path that leads to a port now.
+pub fn identity(port: &str) -> String {
+    std::fs::canonicalize(port).map_or_else(|_| absolute_name(port), |path| path.to_string_lossy().into())
 }
 
 /// Whether two names lead to one port.

@@ -120,6 +120,18 @@ pub enum Output {
     Event(Event),
 }
 
+impl Output {
+    /// Whether it is only a stream's bytes, or a good frame or sample of those, and so calls for no action.
+    pub fn is_plain_stream(&self) -> bool {
+        match self {
+            Output::Event(Event::Frame(frame)) => !frame.verdict.is_bad(),
+            other => {
+                matches!(other, Output::Event(Event::Sample(_)) | Output::Record(Record { entry: Entry::Heard(_), .. }))
+            }
+        }
+    }
+}
+
 impl Event {
     /// Whether it is of a kind that may come a thousand times a second.
     pub fn is_routine(&self) -> bool {

@@ -19,7 +19,7 @@ use crate::model::{Device, DeviceAddress, Event, Failure, Job, Level, PortId, Re
 use crate::service::{Bench, Client, ClientKind, Phase, SharedBench};
 
 /// How long a new connection may say nothing, and a request may take to arrive whole.
-const FIRST_PATIENCE: Duration = Duration::from_secs(60);
+const FIRST_PATIENCE: Duration = Duration::from_secs(10);
 const FRAME_PATIENCE: Duration = Duration::from_secs(2);
 /// A request that has waited this long, beyond its device's own timeout, is withdrawn. Its master has given up.
 const TURN_PATIENCE: Duration = Duration::from_secs(4);

@@ -11,5 +11,7 @@ mod metrics;
 mod mqtt;
 pub mod samples;
 mod start;
+#[cfg(test)]
+mod tests;
 
 pub use start::{OutputError, Outputs};

@@ -18,6 +18,7 @@ use crate::time::Time;
 
 /// Enough for minutes of a 1 kHz stream. Beyond it, bytes are dropped and counted.
 const QUEUE_LIMIT: usize = 16 << 20;
+const OVERDUE: Duration = Duration::from_millis(160);
 const PRE_ROLL: Duration = Duration::from_secs(10);
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -72,6 +73,13 @@ impl Queue {
         }
     }
 
+    /// Has the writer begin at once, if what is queued could not wait for another run of reads.
+    pub fn hurry(&self) {
+        if !self.writing || clock::now() - self.start_time() >= OVERDUE {
+            self.thread.iter().for_each(|thread| thread.thread().unpark());
+        }
+    }
+
     /// The time at which a recording that starts now begins, which is earlier if there is a pre-roll.
     pub fn start_time(&self) -> Time {
         self.items.front().map_or_else(clock::now, |first| first.item.time())
@@ -89,7 +97,7 @@ impl Queue {
         if std::mem::take(&mut self.writing) {
             self.last_batch = self.pop_all();
         }
-        self.thread.iter().for_each(|thread| thread.thread().unpark());
+        self.hurry();
     }
 
     pub fn fail(&mut self, error: &io::Error) {

@@ -34,6 +34,11 @@ impl Recorder {
         self.0.lock().add(port, outputs);
     }
 
+    /// For records that were held back before they were taken, and so cannot wait for the next write.
+    pub fn hurry(&self) {
+        self.0.lock().hurry();
+    }
+
     pub fn start(&self, path: &Path, rotation: Rotation) -> Result<(), StartError> {
         let name = crate::text::printable(&path.to_string_lossy()).into_owned();
         let file = File::create_new(path).map_err(|error| match error.kind() {

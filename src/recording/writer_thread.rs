@@ -13,8 +13,8 @@ use super::rotation::{Carryover, Rotation};
 use crate::platform::clock;
 use crate::time::{Time, millis};
 
-/// A crash may lose at most 250 ms of traffic, and this is well within that.
-const WRITE_EVERY: Duration = millis(150);
+/// A crash may lose at most 250 ms of traffic, and this is within that.
+const WRITE_EVERY: Duration = millis(200);
 const SYNC_EVERY: Duration = Duration::from_secs(3);
 
 pub type Syncer = Box<dyn Fn() -> io::Result<()> + Send>;

@@ -1,12 +1,15 @@
 //! What passes between a port and its bench: options at the start, then commands in and events out.
 
 use std::path::PathBuf;
-use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, OnceLock};
+use std::time::Duration;
 
 use parking_lot::Mutex;
 
 use crate::bus::Policy;
 use crate::model::{Device, Event, Job, JobId, LogEvent, Pins, PortId, Setup};
+use crate::time::millis;
 
 /// About 16 seconds of one 1 kHz stream, or 2 of each of many. Past it, frames and samples are dropped and counted.
 const CAPACITY: usize = 32_768;
@@ -111,5 +114,25 @@ impl EventQueue {
 
     pub fn dropped(&self) -> Dropped {
         self.contents.lock().dropped
+    }
+}
+
+/// What a port with a fast stream knows of its bench.
+#[derive(Default)]
+pub struct Consumer {
+    /// Has the bench take in its events on the calling thread, unless that would mean waiting for it.
+    pub take_in: OnceLock<Wake>,
+    /// Somebody sees the samples as they come.
+    pub is_watched: AtomicBool,
+}
+
+impl Consumer {
+    pub fn offer(&self) {
+        self.take_in.get().into_iter().for_each(|take_in| take_in());
+    }
+
+    /// How long a stream's bytes may wait to be decoded and recorded.
+    pub fn patience(&self) -> Duration {
+        if self.is_watched.load(Ordering::Relaxed) { millis(85) } else { millis(180) }
     }
 }

@@ -107,7 +107,8 @@ impl CommandPorts {
                     let _ = only_reads.then(|| link.send(&FromGuest::Read(port.setup.devices.clone())));
                     return Ok(Place::Borrowed(Box::new(Borrowed { holder, loan, link, dropped: 0 })));
                 }
-                Ok(_) | Err(RemoteError::Connection(_, ConnectionError::Closed)) => std::thread::sleep(millis(20)),
+                Ok(_) => break,
+                Err(RemoteError::Connection(_, ConnectionError::Closed)) => std::thread::sleep(millis(20)),
                 Err(error) => return Err(OpenError::Remote(name, error)),
             }
         }
@@ -118,8 +119,10 @@ impl CommandPorts {
         let own = match self.own.take() {
             Some(own) => own,
             None => {
-                let (service, kind) =
-                    (Service::start(self.launch.clone())?, ClientKind { is_host: true, ..ClientKind::PLAIN });
+                let (service, kind) = (
+                    Service::start(self.launch.clone())?,
+                    ClientKind { is_host: true, is_watching: self.launch.role != Role::Record, ..ClientKind::PLAIN },
+                );
                 let (wants_all, mut is_fault) = (self.launch.role != Role::Record, only_faults());
                 let wants = move |_, event: &Event| wants_all || is_fault(event);
                 let client = service.bench.lock().clients.join(kind, wake_this_thread(), wants);
@@ -187,24 +190,26 @@ impl CommandPorts {
         let (id, entry) = (PortId(index as u16), &mut self.entries[index]);
         let Place::Borrowed(borrowed) = &mut entry.place else { return };
         let (holder, port) = (title(&borrowed.holder), &entry.port.setup.port);
-        let (why, is_in_doubt) = match message {
+        let (mut why, is_in_doubt) = match message {
             Some(ToGuest::Events(events)) => {
                 entry.job.take_if(|_| events.iter().any(|event| matches!(event, Event::Done(..))));
                 return self.events.extend(events.into_iter().map(|event| (id, event)));
             }
             Some(ToGuest::Dropped(count)) => return borrowed.dropped = count,
-            // Another command has merely finished. A bench is stopped to free its ports, so those are left free.
-            Some(ToGuest::Released { is_pending: false }) if !borrowed.loan.role.has_screen() && self.may_borrow => {
-                let Err(error) = self.take_over(index) else { return };
-                (error.to_string(), false)
-            }
             Some(ToGuest::Released { is_pending }) => (format!("{holder} no longer holds {port}"), is_pending),
             None => (format!("{holder}, which held {port}, has gone"), entry.job.is_some()),
         };
+        // Another command has merely ended. A bench is stopped to free its ports, so those are left free.
+        if self.may_borrow && !is_in_doubt && !borrowed.loan.role.has_screen() {
+            let Err(error) = self.take_over(index) else { return };
+            why = error.to_string();
+        }
         self.lost = Some(Lost { why, is_in_doubt });
     }
 
     fn take_over(&mut self, index: usize) -> Result<(), OpenError> {
+        // A process that was killed may close its port after its socket.
+        std::thread::sleep(millis(50));
         self.entries[index].place = self.find_place(&mut self.entries[index].port.clone())?;
         self.entries[index].job.take().into_iter().for_each(|job| self.submit(PortId(index as u16), job));
         Ok(())

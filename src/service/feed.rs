@@ -8,7 +8,8 @@ use super::bench::{Bench, Client, Phase};
 use super::store::Freshness;
 use crate::bus::{Alarms, OFFLINE_RETRY, describe_trouble};
 use crate::model::{
-    Device, Event, Failure, FieldId, Formula, Job, JobId, LogEvent, Place, PortId, Report, Sample, Setup, Value,
+    Device, DeviceId, Event, Failure, FieldId, Formula, Job, JobId, LogEvent, Place, PortId, Report, Sample, Setup,
+    Value,
 };
 use crate::time::{Time, millis};
 
@@ -24,6 +25,8 @@ struct Shared {
 pub struct Feed {
     port: PortId,
     pub device: Arc<Device>,
+    /// The bench's device at the same address, whose moves are followed.
+    own: Option<DeviceId>,
     shared: Option<Shared>,
     /// The bench's samples are being passed on.
     is_sharing: bool,
@@ -37,15 +40,21 @@ pub struct Feed {
 impl Feed {
     pub fn new(port: PortId, device: Arc<Device>) -> Feed {
         let (is_sharing, due, alarms) = (device.streams(), Time::default(), Alarms::default());
-        Feed { port, device, shared: None, is_sharing, job: None, due, trouble: None, alarms }
+        Feed { port, device, own: None, shared: None, is_sharing, job: None, due, trouble: None, alarms }
     }
 
     /// When it next reads by itself.
     pub fn due(&self) -> Time {
-        if self.is_sharing || self.job.is_some() { Time::NEVER } else { self.due }
+        // The bench asks again for a device that it polls itself.
+        let is_awaited = self.shared.is_some() && self.trouble.is_some();
+        if self.is_sharing || is_awaited || self.job.is_some() { Time::NEVER } else { self.due }
     }
 
     pub fn follow(&mut self, setup: &Setup) {
+        if let Some(&Device { address, line, .. }) = self.own.and_then(|id| setup.device(id)).map(Arc::as_ref) {
+            self.device = Arc::new(Device { address, line, ..Device::clone(&self.device) });
+        }
+        self.own = setup.same_unit(&self.device).map(|own| own.id);
         let own = setup.same_unit(&self.device).filter(|own| own.profile.is_same_as(&self.device.profile));
         if let Some(own) = own.filter(|own| own.profile.protocol.learns_fields && self.device.chosen.is_empty()) {
             self.device = Arc::new(self.device.with_more_fields(own.profile.clone()));
@@ -62,10 +71,17 @@ impl Feed {
 
     /// A stream that was offline before the guest came will not be announced again.
     pub fn standing_trouble(&self, bench: &Bench) -> Option<Event> {
-        let watched =
-            bench.store.watched(self.shared.as_ref()?.device.id).filter(|it| it.offline && self.is_sharing)?;
+        let watched = bench
+            .store
+            .watched(self.shared.as_ref()?.device.id)
+            .filter(|it| self.is_sharing && (it.offline || self.can_be_switched_off()))?;
         let trouble = LogEvent::Trouble { device: self.device.id, why: watched.problem.clone()?, offline: true };
         Some(Event::Log(bench.store.now, trouble))
+    }
+
+    /// A stream that someone has switched off is no fault of the bench's, but leaves the guest with nothing.
+    fn can_be_switched_off(&self) -> bool {
+        self.device.profile.protocol.stream.as_ref().is_some_and(|stream| stream.switch.is_some())
     }
 
     /// Reads the device, if that is due and the bench has no samples of it to share.
@@ -109,7 +125,11 @@ impl Feed {
             (Event::Log(time, LogEvent::Trouble { device, why, offline }), Some(shared))
                 if *device == shared.device.id =>
             {
-                let trouble = LogEvent::Trouble { device: self.device.id, why: why.clone(), offline: *offline };
+                let trouble = LogEvent::Trouble {
+                    device: self.device.id,
+                    why: why.clone(),
+                    offline: *offline || self.can_be_switched_off(),
+                };
                 outgoing.push(Event::Log(*time, trouble));
             }
             (Event::Frame(_) | Event::LineErrors(..), _) if self.device.streams() => outgoing.push(event.clone()),
@@ -132,7 +152,9 @@ impl Feed {
             (_, Some(failure)) => describe_trouble(&self.device, failure),
             (_, None) => report.why_not().unwrap_or_default().into(),
         };
-        self.due = now + OFFLINE_RETRY;
+        // Asking a silent device takes three timeouts of a line that others need.
+        self.due = now + OFFLINE_RETRY.max(self.device.timing.timeout * 20);
+        let why = why.strip_prefix(&format!("{}: ", self.device.name())).map_or(why.clone(), String::from);
         if self.trouble.replace(why.clone()).as_ref() != Some(&why) {
             outgoing.push(Event::Log(now, LogEvent::Trouble { device: self.device.id, why, offline: true }));
         }

@@ -1,5 +1,6 @@
 //! Serves a command in another process, on a port that this bench holds.
 
+use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
@@ -16,6 +17,8 @@ use crate::time::millis;
 /// How often a guest that reads is sent its samples.
 const READ_TICK: Duration = millis(25);
 const IDLE_TICK: Duration = millis(1000);
+/// A port that has just been plugged back in is open again by then, if it is the bench's adapter.
+const REOPEN_PATIENCE: Duration = millis(1500);
 const EVENTS_IN_A_MESSAGE: usize = 256;
 
 struct Guest {
@@ -33,7 +36,17 @@ pub fn serve(
     port: &str,
     is_read_only: bool,
 ) -> Result<(), ConnectionError> {
-    let joined = Guest::join(&mut shared.lock(), port, is_read_only);
+    let give_up = clock::now() + REOPEN_PATIENCE;
+    let joined = loop {
+        let mut bench = shared.lock();
+        let joined = Guest::join(&mut bench, port, is_read_only);
+        let is_waiting = bench.phase == Phase::Running && bench.held().iter().any(|held| held.node.is_none());
+        drop(bench);
+        if joined.is_some() || !is_waiting || clock::now() >= give_up || !Path::new(port).exists() {
+            break joined;
+        }
+        std::thread::sleep(READ_TICK);
+    };
     let Some((mut guest, loan)) = joined else { return connection.send(&Answer::NotHeld) };
     connection.send(&Answer::Lent(loan))?;
     let (link, mut dropped) = (connection.duplex()?, 0);
@@ -66,11 +79,15 @@ pub fn serve(
 impl Guest {
     fn join(bench: &mut Bench, port: &str, is_read_only: bool) -> Option<(Guest, Loan)> {
         bench.tick(clock::now());
-        let (port, _) = bench.held().into_iter().find(|(_, held)| held == port)?;
+        let port = bench.held().into_iter().find(|held| held.node.as_deref() == Some(port))?.id;
         let (setup, is_reading) = (bench.store.ports.get(&port)?.setup.clone(), Arc::new(AtomicBool::new(false)));
         let reads = is_reading.clone();
         let wants = move |from, _: &Event| from == port && reads.load(Ordering::Relaxed);
-        let client = bench.clients.join(ClientKind { is_read_only, ..ClientKind::PLAIN }, wake_this_thread(), wants);
+        let client = bench.clients.join(
+            ClientKind { is_read_only, is_watching: true, ..ClientKind::PLAIN },
+            wake_this_thread(),
+            wants,
+        );
         let options = &bench.options;
         let loan = Loan { setup, role: bench.role, is_read_only: options.policy.read_only, pins: options.pins };
         Some((Guest { port, client, is_reading, job: None, feeds: vec![], outgoing: vec![] }, loan))

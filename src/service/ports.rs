@@ -7,7 +7,7 @@ use std::time::Duration;
 use parking_lot::Mutex;
 use tokio::sync::mpsc;
 
-use super::channels::{Command, Dropped, EventQueue, Options, Wake};
+use super::channels::{Command, Consumer, Dropped, EventQueue, Options, Wake};
 use super::port;
 use crate::model::{Event, PortId, Setup};
 use crate::platform::clock;
@@ -46,13 +46,21 @@ pub struct PortThreads {
     options: Options,
     ports: Vec<Port>,
     events: Arc<EventQueue>,
+    consumer: Arc<Consumer>,
     order: Arc<Mutex<()>>,
     recorder: Recorder,
 }
 
 impl PortThreads {
-    pub fn new(options: Options, recorder: Recorder, wake: Wake) -> PortThreads {
-        PortThreads { options, ports: vec![], events: Arc::new(EventQueue::new(wake)), order: Arc::default(), recorder }
+    pub fn new(options: Options, recorder: Recorder, wake: Wake, consumer: Arc<Consumer>) -> PortThreads {
+        PortThreads {
+            options,
+            ports: vec![],
+            events: Arc::new(EventQueue::new(wake)),
+            consumer,
+            order: Arc::default(),
+            recorder,
+        }
     }
 }
 
@@ -63,7 +71,8 @@ impl Ports for PortThreads {
         let ((commands, inbox), node) = (mpsc::channel(COMMAND_CAPACITY), Arc::<Mutex<_>>::default());
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
         let (options, events, recorder) = (self.options.clone(), self.events.clone(), self.recorder.clone());
-        let context = port::Context { id, options, events, order: self.order.clone(), node: node.clone(), recorder };
+        let (consumer, order) = (self.consumer.clone(), self.order.clone());
+        let context = port::Context { id, options, events, consumer, order, node: node.clone(), recorder };
         let thread = std::thread::Builder::new().name("port".into()).spawn(move || {
             runtime.block_on(port::run(context, setup, inbox));
             // A name lookup may still be blocking.

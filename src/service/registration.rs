@@ -4,8 +4,10 @@ use std::collections::HashSet;
 use std::io::{self, ErrorKind};
 use std::sync::Arc;
 
+use super::bench::HeldPort;
 use super::server::Server;
 use super::socket::Folder;
+use crate::files::sharing;
 use crate::platform::socket::{self, Listener};
 
 pub struct Registration {
@@ -49,7 +51,8 @@ impl Registration {
     }
 
     /// Makes the claims those on the ports that are `held`, and the socket anew if something has removed it.
-    pub fn update(&mut self, held: &[String]) {
+    pub fn update(&mut self, ports: &[HeldPort]) {
+        let held: Vec<String> = ports.iter().flat_map(names_of).collect();
         if !self.folder.has_socket(&self.name)
             && let Ok(listener) = self.folder.listen(&self.name)
         {
@@ -61,12 +64,19 @@ impl Registration {
         for port in self.claims.extract_if(|port| !held.contains(port)) {
             self.folder.release(&port, &self.name);
         }
-        for port in held {
+        for port in &held {
             if !self.claims.contains(port) {
                 self.claim(port);
             }
         }
     }
+}
+
+/// A port that is unplugged stays claimed by its name, so that nobody slips in as it comes back. An adapter that has
+/// been followed to another node has left its name to others.
+fn names_of(port: &HeldPort) -> impl Iterator<Item = String> {
+    let is_at_its_name = port.node.as_ref().is_none_or(|node| *node == sharing::identity(&port.name));
+    port.node.clone().into_iter().chain(is_at_its_name.then(|| sharing::absolute_name(&port.name)))
 }
 
 impl Drop for Registration {

@@ -7,7 +7,7 @@ use super::bench::Role;
 use super::socket::protocol::{Answer, Request};
 use super::socket::{Connection, ConnectionError, Folder, NoFolder};
 use crate::files::sharing;
-use crate::model::{Device, DeviceId};
+use crate::model::{Device, DeviceId, Setup};
 use crate::text::{choices, excerpt, printable};
 
 const ANSWER_PATIENCE: Duration = Duration::from_secs(5);
@@ -89,17 +89,23 @@ pub fn unexpected(name: &str) -> RemoteError {
     RemoteError::Connection(name.into(), ConnectionError::Malformed)
 }
 
-/// The name of the bench that holds a port.
+/// The bench that has claimed a port, which it may be waiting for.
 pub fn holder_of(port: &str) -> Option<String> {
-    Folder::find().ok()?.holder(&sharing::identity(port))
+    let folder = Folder::find().ok()?;
+    folder.holder(&sharing::identity(port)).or_else(|| folder.holder(&sharing::absolute_name(port)))
+}
+
+/// What `holder` has on the port, if it has that open.
+pub fn setup_of(holder: &str, port: &str) -> Option<Arc<Setup>> {
+    match ask(holder, &Request::Borrow { port: sharing::identity(port), is_read_only: true }) {
+        Ok((Answer::Lent(loan), _)) => Some(loan.setup),
+        _ => None,
+    }
 }
 
 /// The devices that a bench reads on a port, if one holds it and has any.
 pub fn devices_on(port: &str) -> Option<Vec<Device>> {
-    let (identity, holder) = (sharing::identity(port), holder_of(port)?);
-    let (Answer::Lent(loan), _) = ask(&holder, &Request::Borrow { port: identity, is_read_only: true }).ok()? else {
-        return None;
-    };
+    let setup = setup_of(&holder_of(port)?, port)?;
     let own = |device: &Arc<Device>| Device { id: DeviceId::unique(), port: port.into(), ..Device::clone(device) };
-    Some(loan.setup.devices.iter().map(own).collect::<Vec<_>>()).filter(|devices| !devices.is_empty())
+    Some(setup.devices.iter().map(own).collect::<Vec<_>>()).filter(|devices| !devices.is_empty())
 }

@@ -1,6 +1,7 @@
 //! A bench at work: the thread that keeps it ticking, its socket, and its orderly end.
 
 use std::io;
+use std::sync::atomic::Ordering;
 use std::sync::{Arc, OnceLock};
 use std::thread::Thread;
 use std::time::Duration;
@@ -8,7 +9,7 @@ use std::time::Duration;
 use parking_lot::Mutex;
 
 use super::bench::{Bench, Phase, Recording, Role, SharedBench};
-use super::channels::Options;
+use super::channels::{Consumer, Options};
 use super::ports::PortThreads;
 use super::registration::Registration;
 use super::server::{Server, Viewer};
@@ -20,7 +21,7 @@ use crate::platform::clock;
 use crate::recording::recorder::{Recorder, Rotation, Status};
 use crate::time::millis;
 
-/// Frames and samples are taken in this often, unless a client wants them sooner.
+/// Slow ports' frames and samples are taken in this often, unless a client wants them sooner.
 const TICK: Duration = millis(500);
 /// How long a stop waits for other people's jobs, and then for the clients to have been told.
 const GUESTS_PATIENCE: Duration = Duration::from_secs(10);
@@ -95,11 +96,13 @@ impl Service {
         let ticker = Arc::new(OnceLock::<Thread>::new());
         let to_wake = ticker.clone();
         let wake = Box::new(move || to_wake.get().into_iter().for_each(Thread::unpark));
-        let ports = PortThreads::new(options.clone(), recorder.clone(), wake);
+        let consumer = Arc::new(Consumer::default());
+        let ports = PortThreads::new(options.clone(), recorder.clone(), wake, consumer.clone());
         let mut bench = Bench::new(clock::now(), role, ports, options, profiles);
         bench.name = registration.as_ref().map_or(name.as_str(), |it| &it.name).into();
         bench.recording = Recording::new(recorder, rotation);
         let (bench, clients) = (Arc::new(Mutex::new(bench)), Arc::new(()));
+        connect(&consumer, &bench);
         registration.iter_mut().try_for_each(|it| it.serve(Server::new(bench.clone(), viewer, &clients)))?;
         let service = Service { bench, registration: Arc::new(Mutex::new(registration)), clients };
         let (bench, registration) = (service.bench.clone(), service.registration.clone());
@@ -166,6 +169,20 @@ impl Drop for Service {
     }
 }
 
+fn connect(consumer: &Arc<Consumer>, bench: &SharedBench) {
+    let (weak_consumer, bench) = (Arc::downgrade(consumer), Arc::downgrade(bench));
+    let take_in = move || {
+        if let Some((consumer, bench)) = weak_consumer.upgrade().zip(bench.upgrade())
+            && let Some(mut bench) = bench.try_lock()
+        {
+            bench.take_in_events();
+            consumer.is_watched.store(bench.clients.is_watched(), Ordering::Relaxed);
+        }
+    };
+    consumer.is_watched.store(true, Ordering::Relaxed);
+    consumer.take_in.get_or_init(|| Box::new(take_in));
+}
+
 fn keep_ticking(bench: &SharedBench, registration: &Mutex<Option<Registration>>) {
     while tick(bench, registration) != Phase::Stopped {
         std::thread::park_timeout(TICK);
@@ -175,7 +192,7 @@ fn keep_ticking(bench: &SharedBench, registration: &Mutex<Option<Registration>>)
 fn tick(bench: &SharedBench, registration: &Mutex<Option<Registration>>) -> Phase {
     let (mut registration, mut bench) = (registration.lock(), bench.lock());
     bench.tick(clock::now());
-    let (phase, held): (_, Vec<_>) = (bench.phase, bench.held().into_iter().map(|(_, port)| port).collect());
+    let (phase, held) = (bench.phase, bench.held());
     drop(bench);
     registration.iter_mut().filter(|_| phase == Phase::Running).for_each(|it| it.update(&held));
     phase

@@ -107,7 +107,13 @@ fn hints(app: &App) -> Vec<(Action, &'static str)> {
         _ => [Open, Device(DeviceAction::Commands), Inspector, Bench(BenchAction::Record)].map(usual).into(),
     });
     hints.retain(|hint| hint.0.applies(app.context.source.as_live().is_none()));
-    hints.extend(is_attached.then_some((Bench(BenchAction::Stop), "stop bench")));
+    hints.extend(
+        app.context
+            .source
+            .as_live()
+            .filter(|live| is_attached && !live.client.kind.is_read_only)
+            .map(|_| (Bench(BenchAction::Stop), "stop bench")),
+    );
     hints.extend([usual(Help), if is_attached { (Quit, "detach") } else { usual(Quit) }]);
     hints
 }

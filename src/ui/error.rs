@@ -27,6 +27,8 @@ pub enum UiError {
     DeviceRemoved,
     #[error("No port is open. o adds one.")]
     NoPort,
+    #[error("This viewer attached with --read-only, so it cannot change the bench.")]
+    ReadOnlyViewer,
     #[error("There is no shell to suspend to.")]
     NoShell,
     #[error("Select a frame first: i, then Up.")]

@@ -131,8 +131,9 @@ fn inspector_action(app: &mut App, action: InspectorAction) -> NextResult {
 }
 
 fn device_action(app: &mut App, action: DeviceAction) -> NextResult {
-    app.context.live()?;
-    if action == DeviceAction::Fields {
+    if app.context.live()?.client.kind.is_read_only && matches!(action, DeviceAction::Fields | DeviceAction::Limits) {
+        return Err(UiError::ReadOnlyViewer);
+    } else if action == DeviceAction::Fields {
         app.context.frozen = None;
     }
     let watched = focused_device(app)?;
@@ -147,6 +148,11 @@ fn bench_action(app: &mut App, action: BenchAction) -> NextResult {
     }
     let live = app.context.live()?;
     match action {
+        _ if live.client.kind.is_read_only
+            && !matches!(action, BenchAction::Save | BenchAction::Marker | BenchAction::Send) =>
+        {
+            return Err(UiError::ReadOnlyViewer);
+        }
         BenchAction::Stop => return Ok(Next::Open(prompts::stop(live))),
         BenchAction::Add => return pickers::ports(&mut app.context).map(Next::Open),
         BenchAction::Save => return port.map(|_| Next::Open(prompts::save_bench(live))),

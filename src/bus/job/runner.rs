@@ -1,5 +1,7 @@
 //! Runs one job, and publishes its report.
 
+use std::cell::RefCell;
+use std::collections::VecDeque;
 use std::rc::Rc;
 
 use super::power_cycle::await_power_cycle;
@@ -16,14 +18,23 @@ use crate::framing::describe;
 use crate::model::{Change, Device, Event, Failure, Job, JobId, Outcome, Report, Request, Snapshot};
 use crate::time::{Time, millis};
 
+pub struct WaitingJob {
+    pub id: JobId,
+    pub job: Job,
+    pub is_read_only: bool,
+    /// Set if it has had a turn already.
+    pub began: Option<Time>,
+}
+
 pub struct JobRunner {
+    pub waiting: RefCell<VecDeque<WaitingJob>>,
     pub families: Families,
     pub backups: Rc<dyn BackupStore>,
     pub is_polling: bool,
 }
 
 impl JobRunner {
-    pub async fn run(&self, bus: &BusHandle, id: JobId, job: Job) {
+    pub async fn run(&self, bus: &BusHandle, WaitingJob { id, job, is_read_only, mut began }: WaitingJob) {
         // A job may come before the port has had its first chance to open.
         let _ = bus.wait(bus.now() + millis(300), |state| state.link.why_down().is_none()).await;
         if let Some(id) = job.device().map(|device| device.id) {
@@ -34,7 +45,15 @@ impl JobRunner {
             Job::Scan(scan) => run_scan(bus, id, &scan, &self.families).await,
             Job::Send { device, bytes } => send(bus, &device, bus.codecs().parse_request(&bytes).0, None).await,
             Job::Relay { device, request, master } => send(bus, &device, request, Some(master)).await,
-            Job::AwaitPowerCycle { device, report } => await_power_cycle(bus, &device, *report).await,
+            Job::AwaitPowerCycle { ref device, ref report } => {
+                match await_power_cycle(bus, device, Report::clone(report), &mut began).await {
+                    Some(report) => report,
+                    None => {
+                        self.waiting.borrow_mut().push_back(WaitingJob { id, job, is_read_only, began });
+                        return bus.state().scheduler.set_claim(Claim::Nothing, false);
+                    }
+                }
+            }
             Job::Inspect { device, fields } => self.on_device(bus, &device, read(inspect(bus, &device, &fields))).await,
             Job::Prepare(job) => self.on_device(bus, &job.device, read(prepare(bus, &job))).await,
             Job::Change(job) => self.on_device(bus, &job.device, change(bus, &job, &*self.backups)).await,

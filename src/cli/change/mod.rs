@@ -117,7 +117,16 @@ fn execute(mut port: Grouped, options: Options, job: WriteJob, yes: bool, format
     let (job, setup) = (WriteJob { device: Arc::new(session.reaching(&job.device)), ..job }, session.setup());
     let WriteJob { ref device, ref write, options } = job;
     let present = session.run(Job::Prepare(job.clone()), |_| {})?;
-    let plan = plan_write::plan(device, &setup, &present.snapshot.unwrap_or_default(), write).map_err(usage)?;
+    let snapshot = present.snapshot.unwrap_or_default();
+    let alone = plan_write::plan(device, &port.setup, &snapshot, write).map_err(usage)?;
+    // A bench knows of the other devices on the port. Without one, a taken address would be found by asking.
+    let plan = match plan_write::plan(device, &setup, &snapshot, write) {
+        Ok(plan) => plan,
+        Err(why) => {
+            let report = not_tried(&alone, device, &format!("{why}. Nothing was written"));
+            return print::report(&report, device, Some(Location::Answers(device.target())), format).map(|()| report);
+        }
+    };
     if read_only && !options.dry_run && plan.changes_something() {
         return Err(usage("--read-only allows no write. Nothing was written"));
     } else if let Some(holder) = session.read_only_holder().filter(|_| !options.dry_run && plan.changes_something()) {

@@ -134,3 +134,20 @@ fn a_saved_port_is_found_from_any_folder() {
 fn render(devices: &[Arc<Device>]) -> String {
     bench::render(devices, &Default::default())
 }
+
+#[test]
+fn what_a_bench_serves_is_saved_with_it() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    let serve =
+        "[serve]\nname = 'a'\nmetrics = 9464\ngateway = '[::1]:502'\ngateway_writes = true\nmqtt = 'MQTT://Broker/'
+        mqtt_credentials = 'login'\non_alarm = \"echo '\\\"' | cat\"";
+    let reload =
+        |text: String| std::fs::write(&file, text).map(|()| load(file.path(), &Profiles::built_in())).unwrap().unwrap();
+    let (mut targets, serving) = reload(format!("{serve}\n[[device]]\ntarget = 'svs@/dev/ttyS9'"));
+    let saved = bench::render(&[targets.remove(0).device.unwrap().into()], &serving);
+    assert!(
+        saved.contains("metrics = \"127.0.0.1:9464\"") && saved.contains("mqtt = \"mqtt://broker:1883\""),
+        "{saved}"
+    );
+    assert_eq!(reload(saved).1, serving);
+}

@@ -14,11 +14,14 @@ pub struct ClientKind {
     /// The screen or command that started the bench. The bench does not outlive it.
     pub is_host: bool,
     pub is_viewer: bool,
+    /// It shows or prints samples as they come.
+    pub is_watching: bool,
     pub is_read_only: bool,
 }
 
 impl ClientKind {
-    pub const PLAIN: ClientKind = ClientKind { is_host: false, is_viewer: false, is_read_only: false };
+    pub const PLAIN: ClientKind =
+        ClientKind { is_host: false, is_viewer: false, is_watching: false, is_read_only: false };
 }
 
 /// Dropping it cancels those of its jobs that have not begun to write.
@@ -61,6 +64,10 @@ impl Clients {
 
     pub fn viewers(&self) -> usize {
         self.entries.iter().filter(|entry| entry.kind.is_viewer && entry.events.strong_count() > 0).count()
+    }
+
+    pub fn is_watched(&self) -> bool {
+        self.entries.iter().any(|entry| entry.kind.is_watching)
     }
 
     pub fn has_jobs_of_guests(&self) -> bool {

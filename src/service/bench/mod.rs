@@ -16,4 +16,4 @@ pub use clients::{Client, ClientKind};
 pub use error::PortError;
 pub use recording::Recording;
 pub use scan::{PortScan, ScanPhase};
-pub use state::{Bench, Phase, Role, SharedBench};
+pub use state::{Bench, HeldPort, Phase, Role, SharedBench};

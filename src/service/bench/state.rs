@@ -14,10 +14,11 @@ use super::recording::Recording;
 use super::scan::{PortScan, ScanPhase};
 use crate::files::profiles::Profiles;
 use crate::files::serving::Serving;
+use crate::files::sharing;
 use crate::model::{Device, DeviceId, Event, Job, JobId, Level, LogEvent, PortId, Setup};
 use crate::service::channels::{Command, Options};
 use crate::service::ports::Ports;
-use crate::service::store::{Journal, Store};
+use crate::service::store::{Journal, Port, Store};
 use crate::sim::demo::Demo;
 use crate::text::printable;
 use crate::time::Time;
@@ -52,6 +53,13 @@ pub enum Phase {
     Stopping,
     /// The ports and the recording are closed.
     Stopped,
+}
+
+pub struct HeldPort {
+    pub id: PortId,
+    pub name: String,
+    /// The `sharing::identity` of what it has open, or is about to. `None` while it waits for a serial port.
+    pub node: Option<String>,
 }
 
 pub struct Bench {
@@ -135,12 +143,12 @@ impl Bench {
         Ok(id)
     }
 
-    /// The ports that it has or is about to have open, each with what identifies it to other processes.
-    pub fn held(&self) -> Vec<(PortId, String)> {
-        let held = self.store.ports.iter().filter(|(_, port)| port.down.is_none() || port.setup.transport.is_remote());
-        let node =
-            |id, setup: &Setup| self.ports.node(id).unwrap_or_else(|| crate::files::sharing::identity(&setup.port));
-        held.map(|(id, port)| (*id, node(*id, &port.setup))).collect()
+    pub fn held(&self) -> Vec<HeldPort> {
+        let held = |(&id, port): (&PortId, &Port)| {
+            let (name, is_up) = (port.setup.port.clone(), port.down.is_none() || port.setup.transport.is_remote());
+            HeldPort { id, node: is_up.then(|| self.ports.node(id).unwrap_or_else(|| sharing::identity(&name))), name }
+        };
+        self.store.ports.iter().map(held).collect()
     }
 
     pub fn send(&mut self, port: PortId, command: Command) -> Result<(), PortError> {

@@ -15,6 +15,22 @@ impl Bench {
         if now >= self.until {
             self.request_stop();
         }
+        self.take_in_events();
+        for (port, job) in self.clients.take_abandoned_jobs() {
+            self.cancel(port, job);
+        }
+        let dropped = self.ports.dropped();
+        if let count @ 1.. = dropped.frames + dropped.samples - self.dropped.get(HISTORY).unwrap_or(&0) {
+            self.count_dropped(HISTORY, count);
+            let items = counted(count, "item");
+            let text =
+                format!("probetop fell behind, and its charts and inspector lack {items}. A recording has them all.");
+            self.announce(Level::Warning, &text);
+        }
+        self.notices.extend(self.recording.tick(&mut self.store));
+    }
+
+    pub fn take_in_events(&mut self) {
         for (port, event) in self.ports.events() {
             self.clients.deliver(port, &event);
             // A port that has been closed may still post.
@@ -28,17 +44,5 @@ impl Bench {
             }
             self.store.apply(port, event);
         }
-        for (port, job) in self.clients.take_abandoned_jobs() {
-            self.cancel(port, job);
-        }
-        let dropped = self.ports.dropped();
-        if let count @ 1.. = dropped.frames + dropped.samples - self.dropped.get(HISTORY).unwrap_or(&0) {
-            self.count_dropped(HISTORY, count);
-            let items = counted(count, "item");
-            let text =
-                format!("probetop fell behind, and its charts and inspector lack {items}. A recording has them all.");
-            self.announce(Level::Warning, &text);
-        }
-        self.notices.extend(self.recording.tick(&mut self.store));
     }
 }

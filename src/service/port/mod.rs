@@ -1,6 +1,7 @@
 //! The task of one port: feeds its bus with bytes and commands, and acts on the bus's outputs.
 
 mod link_manager;
+mod reading;
 
 use std::io;
 use std::rc::Rc;
@@ -11,25 +12,19 @@ use parking_lot::Mutex;
 use tokio::sync::mpsc::Receiver;
 use tokio::sync::mpsc::error::TryRecvError;
 
-use super::channels::{Command, EventQueue, Options};
+use super::channels::{Command, Consumer, EventQueue, Options};
 use crate::bus::Bus;
 use crate::drivers;
 use crate::files::write_log::{LogError, WriteLog};
 use crate::files::{backup, sharing};
 use crate::link::Link;
-use crate::model::{Entry, Event, LineErrors, LogEvent, Note, Output, PortId, Setup};
+use crate::model::{Entry, Event, LogEvent, Note, Output, PortId, Setup};
 use crate::platform::clock;
 use crate::recording::recorder::Recorder;
 use crate::time::{Time, millis};
 use link_manager::{LinkManager, warn};
+use reading::{Arrival, StreamReader};
 
-/// A fast stream is read this often, not at each frame. Its times stay within 5 ms, at a fraction of the wake-ups.
-const BATCH: Duration = Duration::from_micros(4300);
-/// A frame is backdated by the wire time of the bytes after it, so reads of a busy line can be further apart.
-const LONGEST_BATCH: Duration = Duration::from_micros(7500);
-/// So many of those reads are timed one by one and then decoded together. After each sleep the processor's caches are
-/// cold, which costs more than the decoding.
-const READS_IN_A_RUN: usize = 10;
 /// The runtime's timer is good to a millisecond or two, which is a whole Modbus gap. Shorter waits block instead.
 const SHORTEST_ASYNC_WAIT: Duration = millis(3);
 /// A terminal returns at most 4 kB for each read, and the kernel buffers 64 kB more.
@@ -41,17 +36,11 @@ pub struct Context {
     pub id: PortId,
     pub options: Options,
     pub events: Arc<EventQueue>,
+    pub consumer: Arc<Consumer>,
     /// Held while a port records and posts, so that a recording has the ports in the order in which they were shown.
     pub order: Arc<Mutex<()>>,
     pub node: Arc<Mutex<Option<String>>>,
     pub recorder: Recorder,
-}
-
-/// What one read gave, and when.
-struct Arrival {
-    time: Time,
-    count: io::Result<usize>,
-    errors: Option<LineErrors>,
 }
 
 struct PortTask {
@@ -61,10 +50,12 @@ struct PortTask {
     log: WriteLog,
     /// The last failure of the log, so that the same one is not reported for each line.
     log_failure: Option<LogError>,
-    batch: Duration,
+    stream: StreamReader,
     inbox: Option<Receiver<Command>>,
     outputs: Vec<Output>,
     is_removed: bool,
+    /// The records that are being published are of a run of reads, and so are old already.
+    is_holding_back: bool,
 }
 
 pub async fn run(context: Context, setup: Setup, inbox: Receiver<Command>) {
@@ -77,14 +68,15 @@ pub async fn run(context: Context, setup: Setup, inbox: Receiver<Command>) {
         bus,
         log: WriteLog::new(folder),
         log_failure: None,
-        batch: BATCH,
+        stream: StreamReader::default(),
         inbox: Some(inbox),
         outputs: vec![],
 
         is_removed: false,
+        is_holding_back: false,
     };
 
-    let mut buffer = vec![0; 64 << 10];
+    let mut buffer = vec![0; 128 << 10];
     loop {
         if clock::now() >= task.manager.open_at(&task.bus) {
             task.flush().await;
@@ -195,6 +187,9 @@ impl PortTask {
         if !outputs.is_empty() {
             self.publish(&mut outputs);
         }
+        if std::mem::take(&mut self.is_holding_back) {
+            self.context.recorder.hurry();
+        }
         self.outputs = outputs;
         can_wait
     }
@@ -215,7 +210,8 @@ impl PortTask {
             command = self.read_a_run(wake, buffer);
         } else if wait <= SHORTEST_ASYNC_WAIT {
             std::thread::sleep(wait);
-            (read, command) = (self.manager.link.as_mut().map(|link| link.read_now(buffer)), self.command_now());
+            (read, command) =
+                (self.manager.link.as_mut().map(|link| link.read_now(buffer)), command_now(&mut self.inbox));
         } else {
             tokio::select! {
                 Some(result) = async { Some(self.manager.link.as_mut()?.read(buffer).await) } => read = Some(result),
@@ -238,40 +234,31 @@ impl PortTask {
         }
     }
 
-    /// As the channel's `recv` would give it, if there is one.
-    fn command_now(&mut self) -> Option<Option<Command>> {
-        match self.inbox.as_mut()?.try_recv() {
-            Err(TryRecvError::Empty) => None,
-            received => Some(received.ok()),
-        }
-    }
-
     /// Reads a fast stream until it pauses, the bus is due or a command comes, which it returns.
     fn read_a_run(&mut self, wake: Time, buffer: &mut [u8]) -> Option<Option<Command>> {
-        let (mut arrivals, mut command, line) = (Vec::with_capacity(READS_IN_A_RUN), None, self.bus.line());
-        let mut filled = 0;
-        while command.is_none() && arrivals.len() < READS_IN_A_RUN && filled < buffer.len() / 2 {
-            std::thread::sleep(self.batch);
-            let Some(read) = self.manager.link.as_mut().map(|link| link.read_now(&mut buffer[filled..])) else { break };
-            let arrival = self.arrival_of(read);
-            let (count, time) = (*arrival.count.as_ref().unwrap_or(&0), arrival.time);
-            arrivals.push((filled, arrival));
-            (filled, command) = (filled + count, self.command_now());
-            self.batch = (BATCH + line.wire_time(count) * 3 / 4).min(LONGEST_BATCH);
-            if count == 0 || time >= wake {
-                break;
+        let (link, mut command) = (self.manager.link.as_mut()?, None);
+        let end = wake.min(clock::now() + self.context.consumer.patience());
+        let has_command = || {
+            command = command_now(&mut self.inbox);
+            command.is_some()
+        };
+        let mut outputs = std::mem::take(&mut self.outputs);
+        for (start, arrival) in self.stream.read_until(end, link, self.bus.line(), buffer, has_command) {
+            self.take_in(arrival, &buffer[start..]);
+            // A few frames go all the way while they are in the processor's cache. Anything else is for `flush`.
+            self.bus.take_outputs(&mut outputs);
+            if outputs.iter().all(Output::is_plain_stream) {
+                self.publish(&mut outputs);
+                self.context.consumer.offer();
             }
         }
-        arrivals.into_iter().for_each(|(start, arrival)| _ = self.take_in(arrival, &buffer[start..]));
+        self.outputs = outputs;
+        self.is_holding_back = true;
         command
     }
 
-    fn arrival_of(&mut self, count: io::Result<usize>) -> Arrival {
-        Arrival { time: clock::now(), count, errors: self.manager.link.as_mut().and_then(Link::take_errors) }
-    }
-
     fn handle_read(&mut self, read: io::Result<usize>, buffer: &[u8]) -> bool {
-        let arrival = self.arrival_of(read);
+        let arrival = Arrival::of(read, self.manager.link.as_mut());
         self.take_in(arrival, buffer)
     }
 
@@ -300,5 +287,13 @@ impl PortTask {
                 self.bus.stop(now);
             }
         }
+    }
+}
+
+/// As the channel's `recv` would give it, if there is one.
+fn command_now(inbox: &mut Option<Receiver<Command>>) -> Option<Option<Command>> {
+    match inbox.as_mut()?.try_recv() {
+        Err(TryRecvError::Empty) => None,
+        received => Some(received.ok()),
     }
 }

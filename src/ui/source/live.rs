@@ -27,7 +27,8 @@ pub struct Live {
 impl Live {
     /// The bench of a host ends when the host leaves.
     pub fn join(bench: &SharedBench, is_host: bool, is_read_only: bool) -> Live {
-        let (mut bench, kind) = (bench.lock_arc(), ClientKind { is_host, is_viewer: true, is_read_only });
+        let (mut bench, kind) =
+            (bench.lock_arc(), ClientKind { is_host, is_viewer: true, is_watching: true, is_read_only });
         let client = bench.clients.join(kind, wake_this_thread(), |_, _| false);
         let seen = if bench.store.now - bench.since < YOUTH { 0 } else { bench.notices.count() };
         Live { bench, client, seen, sent: vec![], folder: PathBuf::new() }

@@ -32,3 +32,11 @@ fn the_key_that_stops_the_bench_asks_first() {
     host.visited(|guest| _ = guest.press("Q Enter"));
     assert_eq!(phase(&host), Phase::Stopping);
 }
+
+#[test]
+fn a_viewer_that_waits_for_a_power_cycle_holds_up_nobody() {
+    let mut host = Screen::of(&["pzem-004t:3", "vts-co2:7,9600"], &["after-reset@3"]);
+    host.press("a").wait(1.0).press("12 Enter Enter").until("Cycle the power");
+    host.visited(|guest| _ = guest.press("Tab I").wait(8.0).lacks("reading…").shows("2.34f"));
+    host.wait(8.0).shows("Cycle the power").press("Esc").until("stored");
+}

@@ -93,7 +93,10 @@ fn a_pane_follows_a_scripts_move_and_the_plan_knows_its_neighbours() {
         let _sim = lab.sim("bus", "vts-co2:7 ep5000:3 --baud 19200");
         let mut screen = lab.screen("vts-co2:7@./bus,19200 ep5000:3@./bus");
         screen.shows("● live");
-        lab.run("set vts-co2:7@./bus address=3 --yes").exits(2).says("ep5000:3");
+        lab.run("set vts-co2:7@./bus address=3 --yes --format jsonl")
+            .has_outcome("not tried")
+            .exits(1)
+            .says("ep5000:3");
         lab.run("set vts-co2:7@./bus address=12").exits(2).says("Add --yes");
         lab.run("set vts-co2:7@./bus address=12 --yes --format jsonl").has_outcome("verified").ok();
         screen.shows("vts-co2:12").press("e").shows("address = 12: verified");
@@ -143,13 +146,16 @@ fn writes_that_come_at_once_never_interleave_with_or_without_a_bench() {
 fn a_read_takes_over_from_a_command_that_ends_but_not_from_a_bench_that_is_stopped() {
     let lab = Lab::new();
     let _meter = meter(&lab);
-    let mut first = lab.spawn("read ./meter.toml@./bus");
-    first.wait_for_lines(2);
-    let mut second = lab.spawn("read ./meter.toml@./bus");
-    second.wait_for_lines(2);
-    first.stop(Signal::INT).ok();
-    second.wait_for_lines(second.out().lines().count() + 5);
-    second.stop(Signal::INT).ok();
+    let mut holder = lab.spawn("read ./meter.toml@./bus");
+    holder.wait_for_lines(2);
+    for signal in [Signal::INT, Signal::KILL] {
+        let mut next = lab.spawn("read ./meter.toml@./bus");
+        next.wait_for_lines(2);
+        holder.stop(signal);
+        next.wait_for_lines(next.out().lines().count() + 5);
+        holder = next;
+    }
+    holder.stop(Signal::INT).ok();
     let _bench = lab.serve("./meter.toml@./bus");
     let mut third = lab.spawn("read ./meter.toml@./bus");
     third.wait_for_lines(2);
@@ -187,4 +193,36 @@ fn a_bridge_gets_no_second_connection() {
     let _bench = lab.serve(&format!("modbus@{} --fields holding:0", bridge.port)).live();
     lab.run(&format!("get modbus@{} holding:0", bridge.port)).ok().prints("230");
     assert_eq!(bridge.device().connections, 1);
+}
+
+#[test]
+fn a_bench_that_waits_for_its_port_still_binds_whoever_comes_as_it_is_plugged_in() {
+    let lab = Lab::new();
+    let mut sim = lab.sim("bus", "ep5000:3");
+    let bench = lab.serve("--read-only ep5000:3@./bus").live();
+    for _ in 0..3 {
+        drop(sim);
+        bench.wait_for("/devices/0/state", "offline");
+        lab.run("get ep5000:3@./bus").exits(1).says("./bus does not exist");
+        lab.run("serve ep5000:3@./bus").exits(1).says("probetop attach bus");
+        sim = lab.sim("bus", "ep5000:3");
+        lab.run("set ep5000:3@./bus co2_setpoint=703").exits(1).says("--read-only allows no write");
+        bench.wait_for("/devices/0/state", "live");
+    }
+}
+
+#[test]
+fn a_read_follows_a_move_and_is_told_of_a_stream_that_is_off() {
+    when_calm(|| {
+        let lab = Lab::new();
+        let _sims = (lab.sim("bus", "vts-co2:7"), lab.sim("usb", "id2hp-usb"));
+        let bench = lab.serve("vts-co2:7@./bus id2hp-usb@./usb").live();
+        let mut read = lab.spawn("read ./bus --format jsonl");
+        read.wait_for_lines(1);
+        lab.run("set vts-co2:7@./bus address=12 --yes --format jsonl").has_outcome("verified").ok();
+        read.wait_for("the new address", |read| read.out().contains("vts-co2:12"));
+        lab.run("do id2hp-usb@./usb stream-off").ok();
+        bench.wait_for("/devices/1/problem", "streaming is switched off");
+        lab.run("read id2hp-usb@./usb -n 1").exits(1).says("streaming is switched off");
+    });
 }

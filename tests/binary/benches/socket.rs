@@ -64,7 +64,7 @@ fn what_a_killed_bench_leaves_is_cleaned_up() {
     let _meter = meter(&lab);
     for next in ["status", "get ./meter.toml@./bus", "serve ./meter.toml@./bus --name bus --duration 0.1"] {
         lab.serve("./meter.toml@./bus --name bus").kill();
-        assert_eq!(fs::read_dir(folder(&lab)).unwrap().count(), 2);
+        assert_eq!(fs::read_dir(folder(&lab)).unwrap().count(), 3);
         lab.run(next).ok();
         assert_eq!(fs::read_dir(folder(&lab)).unwrap().count(), 0, "{next}");
     }

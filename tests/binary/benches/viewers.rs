@@ -110,7 +110,13 @@ fn a_plain_screen_can_be_visited_and_ends_for_all_when_its_own_terminal_quits() 
     let mut host = lab.screen("./meter.toml@./bus");
     host.shows("230 V").shows("q quit");
     let mut visitor = lab.screen("attach --read-only");
-    visitor.shows("230 V").shows("read-only").press(":").shows("Nothing typed is sent");
+    visitor
+        .shows("230 V")
+        .shows("read-only")
+        .press(":")
+        .shows("Nothing typed is sent")
+        .press("Q")
+        .shows("cannot change the bench");
     lab.screen("./meter.toml@./bus").shows("probetop attach bus").press("q").exits(0);
     host.shows("2 viewers").press("q").exits(0);
     visitor.exits(0).shows("Stopped the bench bus");

@@ -33,7 +33,7 @@ fn a_lock_file_keeps_the_port_busy_for_as_long_as_its_owner_lives() {
 
 #[test]
 #[ignore = "needs QEMU and a kernel, from tests/vm/fetch"]
-fn a_second_probetop_run_as_root_is_refused_and_leaves_the_first_ones_port_as_it_was() {
+fn a_second_probetop_run_as_root_shares_or_is_refused_and_leaves_the_first_ones_port_as_it_was() {
     let vm = Vm::take();
     let adapter = vm.ftdi().with(SENSOR);
     let first = reading(&vm, &adapter);
@@ -41,7 +41,8 @@ fn a_second_probetop_run_as_root_is_refused_and_leaves_the_first_ones_port_as_it
     let settings = || vm.output(&format!("stty -F {adapter} -a && cat {}", adapter.latency_timer()));
     open_as_user().exits(1).says("Device or resource busy");
     let before = settings();
-    vm.run(&format!("{} --count 1", read(format!("{adapter},9600")))).exits(1).says("busy");
+    vm.run(&format!("probetop sniff {adapter},9600")).exits(1).says("busy");
+    vm.run(&format!("{} --count 1", read(&adapter))).ok().prints("co2");
     open_as_user().exits(1).says("Device or resource busy");
     assert_eq!(settings(), before);
     first.wait_for_lines(first.lines() + 2);
