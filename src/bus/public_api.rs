@@ -216,7 +216,7 @@ impl Bus {
     /// Whether reads may be batched: a fast stream is flowing, and nothing waits on a prompt answer.
     pub fn is_only_streaming(&self) -> bool {
         let state = self.state.borrow();
-        let is_flowing = state.now() - state.stream.last_frame < millis(12) && state.stream.is_fast;
+        let is_flowing = state.now() - state.stream.last_frame < millis(14) && state.stream.is_fast;
         is_flowing && !self.has_job() && !state.scheduler.is_stopping()
     }
 

@@ -65,13 +65,14 @@ pub enum LogEvent {
     /// The user has named this moment.
     Marker { text: String },
     /// What came of a setting or an action.
-    Write(WriteRecord),
+    Write(Box<WriteRecord>),
     /// A field has crossed a limit, or has come back within it.
     Alarm { device: DeviceId, field: String, raised: bool, bell: bool, text: String },
     /// The disk could not keep up, and this many bytes are missing from the recording here.
     Dropped { bytes: u64 },
 }
 
+/// It is boxed in events, which are moved several times for each frame.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct WriteRecord {
     pub device: String,
@@ -116,7 +117,7 @@ pub enum Output {
     /// To be recorded. `Sent` and `Line` are also to be carried out on the link.
     Record(Record),
     /// For the log of writes.
-    WriteLog(Time, WriteRecord),
+    WriteLog(Time, Box<WriteRecord>),
     Event(Event),
 }
 

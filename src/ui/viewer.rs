@@ -117,10 +117,8 @@ fn last_words(app: &mut App) -> Vec<String> {
     if live.phase == Phase::Running && !live.is_host() {
         lines
             .extend(change.map(|_| "A write that has begun is finished, and its outcome is in the event list.".into()));
-        lines.push(format!(
-            "The bench goes on. To come back: probetop attach {0}   To end it: probetop stop {0}",
-            live.name
-        ));
+        lines.push(format!("The bench goes on. To come back: probetop attach {}", live.name));
+        lines.push(format!("To end it: probetop stop {}", live.name));
         return lines;
     }
     while live.phase != Phase::Stopped {

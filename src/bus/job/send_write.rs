@@ -129,7 +129,7 @@ pub async fn log_intent(bus: &BusHandle, device: &Device, changes: &[Change], re
     let detail = requests.iter().map(|request| codecs.describe_request(request)).collect::<Vec<_>>().join("; ");
     for change in changes {
         let intent = WriteRecord { outcome: "sending".into(), detail: detail.clone(), ..record_of(device, change) };
-        bus.state().output(Output::WriteLog(now, intent));
+        bus.state().output(Output::WriteLog(now, intent.into()));
     }
     // If the job is stopped meanwhile, the write itself will fail.
     let _ = bus.wait(now + AN_INSTANT, |_| false).await;
@@ -138,6 +138,6 @@ pub async fn log_intent(bus: &BusHandle, device: &Device, changes: &[Change], re
 
 pub fn log_outcome(bus: &BusHandle, device: &Device, change: &Change) {
     let now = bus.now();
-    bus.state().output(Output::WriteLog(now, record_of(device, change)));
-    bus.state().log(LogEvent::Write(record_of(device, change)));
+    bus.state().output(Output::WriteLog(now, record_of(device, change).into()));
+    bus.state().log(LogEvent::Write(record_of(device, change).into()));
 }

@@ -92,7 +92,7 @@ fn no_text_from_a_recording_can_steer_a_terminal() {
         LogEvent::LinkDown { why: bad() },
         LogEvent::Warning { text: bad() },
         LogEvent::Marker { text: bad() },
-        LogEvent::Write(written),
+        LogEvent::Write(Box::new(written)),
         LogEvent::Alarm { device: id, field: bad(), raised: true, bell: false, text: bad() },
     ];
     let setup = Note::Setup(Arc::new(Setup { port: bad(), devices: vec![device.into()], ..Setup::default() }));

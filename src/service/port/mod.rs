@@ -170,7 +170,7 @@ impl PortTask {
                     _ => {}
                 },
                 Output::WriteLog(time, written) => {
-                    let failure = self.log.add(*time, written.clone()).err();
+                    let failure = self.log.add(*time, *written.clone()).err();
                     self.warn_of_log(failure);
                     can_wait = false;
                 }

@@ -12,7 +12,7 @@ use crate::time::Time;
 /// The bytes of a read came at some time since the last one. They are dated to the middle of that span, so a frame's
 /// time is off by at most half of what their wire time leaves of it.
 const BATCH: Duration = Duration::from_micros(9500);
-const LONGEST_BATCH: Duration = Duration::from_millis(11);
+const LONGEST_BATCH: Duration = Duration::from_micros(12_500);
 
 /// What one read gave, and when.
 pub struct Arrival {
@@ -56,7 +56,7 @@ impl StreamReader {
             let (span, busy) = (now - self.last_read, line.wire_time(count));
             // The bus has been told that it is `began` already.
             arrival.time = began.max(now - span.saturating_sub(busy) / 2);
-            (self.last_read, self.next_read) = (now, now + (BATCH + busy / 3).min(LONGEST_BATCH));
+            (self.last_read, self.next_read) = (now, now + (BATCH + busy / 2).min(LONGEST_BATCH));
             arrivals.push((filled, arrival));
             filled += count;
             if count == 0 || now >= end || filled > buffer.len() / 2 || must_end() {

@@ -7,7 +7,7 @@ use strum::IntoEnumIterator;
 use super::{Action, Dialog, Key, Next, NextResult, UiContext, View};
 use crate::model::{ByteOrder, Coding, DataType, DeviceId, Event, Job, JobId, Origin, PortId, Report, Value, Verdict};
 use crate::text::{grouped, hex};
-use crate::time::{brief, wall_clock};
+use crate::time::{brief, local, wall_clock};
 use crate::ui::view::{Line, Span, Style};
 
 type Fill = dyn Fn(&mut View, &UiContext, Option<&Report>);
@@ -58,8 +58,11 @@ impl Dialog for Page {
 pub fn events() -> Box<dyn Dialog> {
     Page::new(|view, context, _| {
         view.title = "Events, the newest first".into();
-        for event in context.shown().events.iter().rev() {
-            let time = format!("{}  ", wall_clock(event.time));
+        let store = context.shown();
+        let is_all_today = store.events.iter().all(|event| local(event.time).date() == local(store.now).date());
+        for event in store.events.iter().rev() {
+            let day = if is_all_today { String::new() } else { local(event.time).strftime("%b %d ").to_string() };
+            let time = format!("{day}{}  ", wall_clock(event.time));
             view.list.extend(view.labelled(&time, &event.text, view.theme.level(event.level).not_bold()));
         }
         if view.list.is_empty() {

@@ -23,12 +23,14 @@ fn repeat(screen: &mut Screen, span: u64, step: u64, change: impl Fn(Time, &mut 
 #[test]
 fn a_spike_of_six_days_ago_shows_only_when_the_chart_goes_back_that_far() {
     let mut screen = Screen::of(&["vts-co2:7"], &[]);
+    screen.press("M start Enter").wait(0.2);
     let (began, co2) = (screen.app.context.store().now, screen.app.context.store().devices[0].shown[0]);
     repeat(&mut screen, WEEK, 20_000, |time, sample| {
         let daily = ((time - began).as_secs_f64() / 86_400.0 * std::f64::consts::TAU).sin() * 150.0;
         sample.values[co2] = Value::Int(if time - began == millis(WEEK / 7) { 1900 } else { 700 + daily as i64 });
     });
     screen.press("-----------").shows("last 3 days").shows("max 850").press("-").shows("max 1900").snapshot("week");
+    screen.press("e").shows("Jan 05 10:00:03.000 Marker: start");
 }
 
 /// The samples are as far apart as each tier allows, so that every bucket is filled in a few seconds.

@@ -148,7 +148,8 @@ pub fn writes(rig: &Rig) -> Vec<Vec<u8>> {
 }
 
 pub fn logged(rig: &Rig) -> Vec<&WriteRecord> {
-    let written = |event| if let &Event::Log(_, LogEvent::Write(ref written)) = event { Some(written) } else { None };
+    let written =
+        |event| if let &Event::Log(_, LogEvent::Write(ref written)) = event { Some(&**written) } else { None };
     rig.events.iter().filter_map(written).collect()
 }
 
