@@ -81,7 +81,7 @@ pub fn status(args: StatusArguments) -> CommandResult {
     let (mut benches, mut result) = (vec![], Ok(()));
     for name in &names {
         match remote::ask(name, &Request::Status) {
-            Ok((Answer::Status(status), _)) => benches.push(status),
+            Ok((Answer::Status(status), connection)) => benches.push(Status { pid: connection.peer_pid(), ..status }),
             Ok(_) | Err(RemoteError::Connection(_, ConnectionError::Closed)) => {}
             Err(error) => {
                 print_error(&error.to_string());
@@ -113,7 +113,8 @@ fn describe(status: &Status) -> Vec<String> {
     let Status { name, pid, kind, viewers, .. } = status;
     let since = status.since.parse::<jiff::Timestamp>().map_or(0, |since| since.as_nanosecond() as u64);
     let viewers = if *viewers > 0 { format!(", {}", counted(*viewers, "viewer")) } else { String::new() };
-    let head = format!("{name}: {kind}, pid {pid}, since {}{viewers}", local(Time(since)).strftime("%F %T"));
+    let pid = pid.map(|pid| format!(", pid {pid}")).unwrap_or_default();
+    let head = format!("{name}: {kind}{pid}, since {}{viewers}", local(Time(since)).strftime("%F %T"));
     let mut rows: Vec<(String, String)> = vec![];
     for DeviceStatus { device, port, state, label, problem, alarms } in &status.devices {
         let notes = label.iter().chain(problem).cloned().chain(alarms.iter().map(|alarm| format!("ALARM {alarm}")));

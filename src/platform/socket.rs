@@ -58,15 +58,28 @@ pub fn stop_listening(listener: &Listener) {
     let _ = rustix::net::shutdown(listener, rustix::net::Shutdown::Both);
 }
 
-/// Whether the process at the other end is this user's.
+/// The process at the other end of a socket.
+pub struct Peer {
+    pub user: u32,
+    /// As we would name it to `kill`. One that is outside our PID namespace has none.
+    pub pid: Option<u32>,
+}
+
+/// rustix's `socket_peercred` cannot hold the pid 0 that the kernel gives for a process outside our PID namespace.
 #[cfg(target_os = "linux")]
-pub fn is_own_peer(stream: &Stream) -> bool {
-    rustix::net::sockopt::socket_peercred(stream).is_ok_and(|peer| peer.uid.as_raw() == user_id())
+pub fn peer(stream: &Stream) -> Option<Peer> {
+    let (mut peer, mut size) = (libc::ucred { pid: 0, uid: 0, gid: 0 }, size_of::<libc::ucred>() as libc::socklen_t);
+    // SAFETY: the pointer is to a live `ucred`, and `size` is its size.
+    let result = unsafe {
+        libc::getsockopt(stream.as_raw_fd(), libc::SOL_SOCKET, libc::SO_PEERCRED, (&raw mut peer).cast(), &mut size)
+    };
+    (result == 0).then(|| Peer { user: peer.uid, pid: u32::try_from(peer.pid).ok().filter(|&pid| pid != 0) })
 }
 
 #[cfg(not(target_os = "linux"))]
-pub fn is_own_peer(stream: &Stream) -> bool {
+pub fn peer(stream: &Stream) -> Option<Peer> {
     let (mut user, mut group) = (0, 0);
     // SAFETY: both pointers are to live integers of the types that the call writes.
-    unsafe { libc::getpeereid(stream.as_raw_fd(), &mut user, &mut group) == 0 && user == user_id() }
+    let result = unsafe { libc::getpeereid(stream.as_raw_fd(), &mut user, &mut group) };
+    (result == 0).then_some(Peer { user, pid: None })
 }

@@ -31,7 +31,9 @@ pub fn size() -> Option<(u16, u16)> {
 
 /// Whether there is a shell that could resume us. Under `ssh -t host probetop` there is none.
 pub fn can_suspend() -> bool {
-    process::getsid(None).is_ok_and(|session| session != process::getpgrp())
+    // Either id is 0 if its leader is outside our PID namespace, which rustix's `Pid` cannot hold.
+    // SAFETY: neither call takes a pointer, and neither can fail for the calling process.
+    unsafe { libc::getsid(0) != libc::getpgrp() }
 }
 
 /// Stops our process group, and returns when the shell resumes it.

@@ -112,7 +112,7 @@ fn status(bench: &mut Bench) -> Status {
     let file = recording.filter(|it| it.failure.is_none()).and_then(|it| std::path::absolute(&it.file).ok());
     Status {
         name: bench.name.clone(),
-        pid: std::process::id(),
+        pid: None,
         since: bench.since.to_string(),
         recording: file.map(|path| path.to_string_lossy().into()),
         devices: bench.store.devices.iter().map(device).collect(),

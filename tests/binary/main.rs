@@ -3,6 +3,7 @@
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
 mod benches;
+mod containers;
 mod decode;
 mod dirty;
 mod drivers;

@@ -29,9 +29,10 @@ pub enum ConnectionError {
     #[error("is another user's")]
     OtherUser,
     #[error(
-        "is another version: it is {version}, and this is {GREETING}. Use that version, or end it with: kill {pid}"
+        "is another version: it is {version}, and this is {GREETING}. Use that version, or end it {}",
+        pid.map_or("from where it was started".into(), |pid| format!("with: kill {pid}"))
     )]
-    OtherVersion { version: String, pid: String },
+    OtherVersion { version: String, pid: Option<u32> },
     #[error("sent something that is no message of probetop's, or is over {} MiB", LONGEST_MESSAGE >> 20)]
     Malformed,
 }
@@ -61,18 +62,24 @@ impl Connection {
 
     /// Both ends do the same: check the other's user, give their version, and check the other's.
     pub fn greet(mut stream: Stream) -> Result<Connection, ConnectionError> {
-        if !socket::is_own_peer(&stream) {
-            return Err(ConnectionError::OtherUser);
-        }
+        let peer = socket::peer(&stream).filter(|peer| peer.user == socket::user_id());
+        let pid = peer.ok_or(ConnectionError::OtherUser)?.pid;
         // The other end may have had its say and closed already.
-        let _ = stream.write_all(format!("{GREETING} pid {}\n", std::process::id()).as_bytes());
+        let _ = stream.write_all(format!("{GREETING}\n").as_bytes());
         let mut connection = Connection(BufReader::new(stream));
         let line = connection.read_line(LONGEST_GREETING, Some(GREETING_PATIENCE))?;
-        match printable(String::from_utf8_lossy(&line).trim()).split_once(" pid ") {
-            Some((GREETING, _)) => Ok(connection),
-            Some((version, pid)) => Err(ConnectionError::OtherVersion { version: excerpt(version), pid: excerpt(pid) }),
-            None => Err(ConnectionError::Malformed),
+        match &*printable(String::from_utf8_lossy(&line).trim()) {
+            GREETING => Ok(connection),
+            other if other.starts_with("probetop ") => {
+                Err(ConnectionError::OtherVersion { version: excerpt(other), pid })
+            }
+            _ => Err(ConnectionError::Malformed),
         }
+    }
+
+    /// The kernel is asked, since a process in a container knows itself by another number.
+    pub fn peer_pid(&self) -> Option<u32> {
+        socket::peer(self.0.get_ref())?.pid
     }
 
     /// `patience` is for the whole line, however slowly it trickles in.

@@ -43,7 +43,8 @@ pub enum Answer {
 #[derive(Serialize, Deserialize)]
 pub struct Status {
     pub name: String,
-    pub pid: u32,
+    /// The client fills it in, from its connection.
+    pub pid: Option<u32>,
     pub since: String,
     /// The file that is being written.
     pub recording: Option<String>,

@@ -107,10 +107,11 @@ fn a_client_of_another_version_is_told_so() {
     lab.run("status").ok();
     let listener = UnixListener::bind(folder(&lab).join("old.sock")).unwrap();
     std::thread::spawn(move || {
-        listener.incoming().flatten().for_each(|mut it| _ = it.write_all(b"probetop 0.0.9 protocol 1 pid 4242\n"))
+        listener.incoming().flatten().for_each(|mut it| _ = it.write_all(b"probetop 0.0.9 protocol 1\n"))
     });
+    let advice = format!("kill {}", std::process::id());
     for command in ["status", "stop", "mark x"] {
-        lab.run(command).exits(1).says("the bench old is another version: it is probetop 0.0.9").says("kill 4242");
+        lab.run(command).exits(1).says("the bench old is another version: it is probetop 0.0.9").says(&advice);
     }
 }
 
